@@ -24,10 +24,10 @@ test-slow: $(VENV)/installed-dev
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
 
-# Writes the command reference and the schemas of settings files again.
+# Writes the command reference and the JSON Schemas again.
 docs: $(VENV)/installed
 	$(BIN)/python -m scripts.command_reference > docs/commands.md
-	for file in study job scenario; do $(BIN)/python -m scripts.build_$${file}_schema || exit 1; done
+	$(BIN)/python -m scripts.build_schemas
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bandkit needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -1,7 +1,7 @@
 """Errors that a user can fix, each with its exit code, and warnings with stable codes."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 EXIT_BUG = 1
@@ -32,22 +32,20 @@ class DatabaseBusyError(BandkitError):
     exit_code = 5
 
 
-@dataclass(frozen=True)
-class Caution:
-    """A reason to doubt a result. Scripts match on `code`; `message` may be reworded."""
-
-    code: str
-    message: str
-
-    def as_json(self) -> dict[str, str]:
-        return {"code": self.code, "message": self.message}
-
-
 def unknown_format(file: object, version: object, known: int) -> InputError:
     return InputError(
         f"{file} has format_version {version!r}, and this bandkit reads version {known}. "
         "Upgrade bandkit, or correct the number."
     )
+
+
+@contextmanager
+def blaming(where: str) -> Iterator[None]:
+    """Put `where` before the message of a user's error."""
+    try:
+        yield
+    except (UsageError, InputError) as error:
+        raise type(error)(f"{where}: {error}") from None
 
 
 def first_few(names: Sequence[str], shown: int = 8, separator: str = ", ") -> str:

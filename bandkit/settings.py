@@ -1,12 +1,13 @@
 """The base of every group of settings. A field is at once a flag, a file key and an argument."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from bandkit.errors import UsageError, did_you_mean
+from bandkit.errors import UsageError, blaming, did_you_mean
 
 
 class Repeatable:
@@ -18,6 +19,34 @@ def _listed(value: Any) -> Any:
 
 
 Several = Annotated[tuple[str, ...], BeforeValidator(_listed), Repeatable]
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Marks a text as one of some names, which are looked up each time."""
+
+    names: Callable[[], Sequence[str]]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return AfterValidator(self._check).__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return {"enum": list(self.names()), "type": "string"}
+
+    def _check(self, name: str) -> str:
+        if name not in (names := self.names()):
+            raise ValueError(f"give one of {', '.join(names)}.{did_you_mean(name, names)}")
+        return name
+
+
+def choices_of(annotation: Any) -> Sequence[str]:
+    """The words that a field may hold; none if it is not such a field."""
+    for kind in () if get_origin(annotation) is tuple else (annotation, *get_args(annotation)):
+        if get_origin(kind) is Literal:
+            return get_args(kind)
+        if get_origin(kind) is Annotated and isinstance(kind.__metadata__[0], Choices):
+            return kind.__metadata__[0].names()
+    return ()
 
 
 def flag_name(field: str) -> str:
@@ -57,17 +86,27 @@ class Settings(BaseModel):
     @classmethod
     def values_in_file(cls, table: Mapping[str, Any], file: Path) -> dict[str, Any]:
         """A TOML table as arguments: `-` in keys is `_`, and paths start at the file."""
-        values: dict[str, Any] = {}
-        for key, value in table.items():
-            name = key.replace("-", "_")
+        values = {}
+        with blaming(str(file)):
+            named = underscored(table)
+        for name, value in named.items():
             if name not in cls.model_fields:
+                key = name if name in table else name.replace("_", "-")
                 hint = did_you_mean(name, cls.model_fields)
                 raise UsageError(f"{file}: unknown key '{key}'.{hint}")
-            if name in values:
-                raise UsageError(f"{file}: '{key}' is set twice, with - and with _. Keep one.")
             is_path = _holds_paths(cls.model_fields[name].annotation)
             values[name] = _beside(file, value) if is_path else value
         return values
+
+
+def underscored(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A TOML table with `_` for `-` in its keys."""
+    named: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := key.replace("-", "_")) in named:
+            raise UsageError(f"'{key}' is set twice, with - and with _. Keep one.")
+        named[name] = value
+    return named
 
 
 def _holds_paths(annotation: Any) -> bool:

@@ -7,7 +7,7 @@ of the value that the data were simulated from.
 
 from pathlib import Path
 
-from bandkit.inference.cells import Cell
+from bandkit.inference.hmm.cells import Cell
 from benchmarks import studies
 from benchmarks.commands import DisagreementError, bandkit, result, seconds
 from benchmarks.table import Row, duration

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bandkit.jobs.workers import usable_cores
+from bandkit.workers import usable_cores
 
 BASELINES = Path(__file__).parent / "baselines"
 

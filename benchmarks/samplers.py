@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from bandkit.checks.convergence import diagnose
+from bandkit.inference.bayes.convergence import diagnose
 from benchmarks import jags, jags_inputs, studies
 from benchmarks.commands import DisagreementError, bandkit, seconds, warm_seconds
 from benchmarks.jags import BASELINES, Draws

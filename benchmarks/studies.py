@@ -9,13 +9,14 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bandkit.histories.captures import CaptureHistories
-from bandkit.histories.history_csv import history_csv_text
-from bandkit.inference.cells import Cell
-from bandkit.inference.generation import Generator
-from bandkit.inference.layout import Layout
-from bandkit.inference.process import Process
-from bandkit.inference.specification import ModelSpec
-from bandkit.inference.structure import resolve_structure
+from bandkit.histories.formats.history_csv import history_csv_text
+from bandkit.inference.hmm.cells import Cell
+from bandkit.inference.hmm.rates import RateTables
+from bandkit.inference.hmm.simulator import simulate_histories
+from bandkit.inference.hmm.transitions import Transitions
+from bandkit.inference.spec.layout import StudyLayout
+from bandkit.inference.spec.options import ModelSpec
+from bandkit.inference.spec.structure import resolve_structure
 from bandkit.models import MODELS
 from bandkit.settings import flag_name
 
@@ -103,7 +104,7 @@ def _simulate(
     secondaries: int = 1,
 ) -> Simulated:
     ages, years, states = marked.shape
-    layout = Layout(
+    layout = StudyLayout(
         years=tuple(range(1, years + 1)),
         intervals=(1.0,) * years,
         secondaries=(secondaries,) * years,
@@ -111,6 +112,6 @@ def _simulate(
         marked=marked.astype(float),
         states=tuple(str(state + 1) for state in range(states)) if states > 1 else (),
     )
-    process = Process(resolve_structure(MODELS[str(spec.model)], layout, spec), layout)
+    process = Transitions(resolve_structure(MODELS[str(spec.model)], layout, spec), layout)
     values = np.array([true_value(truth, cell) for cell in process.cells])
-    return Simulated(spec, Generator(process).histories(values, random), truth)
+    return Simulated(spec, simulate_histories(RateTables(process), values, random), truth)

@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from bandkit.jobs.workers import usable_cores
+from bandkit.workers import usable_cores
 
 _PACKAGES = ("bandkit", "pymc", "nutpie", "numba", "duckdb", "polars")
 

@@ -4,26 +4,29 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from bandkit.analyses.report import whole_documents
 from bandkit.analyses.result_folder import REPORT, RESULT, SavedFit, load_fit
-from bandkit.checks import matching, ranking
-from bandkit.checks.loo import leave_one_out
+from bandkit.checks.comparison import matching, ranking
+from bandkit.checks.comparison.loo import leave_one_out
 from bandkit.checks.options import CompareOptions
-from bandkit.errors import Caution, InputError, UsageError
-from bandkit.output import check_replaceable, json_text, result_folder
+from bandkit.documents.compare import ComparedFit, CompareDocument
+from bandkit.documents.fit import FitDocument
+from bandkit.documents.provenance import envelope, file_input
+from bandkit.documents.result import Brief
+from bandkit.documents.warnings import Caution, warning_rows
+from bandkit.errors import InputError, UsageError
+from bandkit.files.serialising import json_text
+from bandkit.files.writing import check_replaceable, result_folder, write_texts
 from bandkit.progress import SILENT, Progress
-from bandkit.provenance import document, file_input
-from bandkit.reports.compare_text import compare_csv, compare_text
+from bandkit.reports.results.compare_text import compare_csv, compare_text
 
 MARKER = "comparison.csv"
 
 
-@dataclass(frozen=True)
-class CompareResult:
-    document: dict[str, Any]
-    """As schemas/compare.schema.json."""
+@dataclass(frozen=True, repr=False)
+class CompareResult(Brief):
+    document: CompareDocument
 
     def table(self) -> str:
         return compare_text(self.document)
@@ -34,15 +37,14 @@ class CompareResult:
 
     def write(self, folder: Path | str) -> None:
         """Write the result folder, whole or not at all."""
-        from bandkit.reports.compare_page import compare_html
+        from bandkit.reports.results.compare_page import compare_html
 
         files = {RESULT: json_text(self.document), MARKER: self.csv()}
         files[REPORT] = compare_html(json.loads(files[RESULT]))
         if self.document["averaged"]:
             files["averaged.csv"] = compare_csv(self.document, averaged=True)
         with result_folder(Path(folder), MARKER) as draft:
-            for name, text in files.items():
-                (draft / name).write_text(text, encoding="utf-8", newline="")
+            write_texts(draft, files)
 
 
 def compare(
@@ -52,23 +54,34 @@ def compare(
     *,
     progress: Progress = SILENT,
 ) -> CompareResult:
-    """Compare the fits in these result folders, and write a folder if `out` names one."""
+    """Compare the fits in these result folders.
+
+    Args:
+        folders: Two or more result folders of `fit`.
+        options: Whether to rank, and with which c-hat.
+        out: A result folder to write. Without it nothing is written.
+        progress: Where to show progress.
+    """
     options = options or CompareOptions()
     if out is not None:
         check_replaceable(Path(out), MARKER)
     fits = _load(list(map(Path, folders)))
     inputs = [file_input(fit.folder / RESULT) for fit in fits.values()]
-    body: dict[str, Any] = {
+    document: CompareDocument = {
+        **envelope([], inputs, compare=options.section(CompareOptions)),
         "command": "compare",
-        **{"criterion": None, "c_hat": None, "ranking": [], "averaged": [], "side_by_side": []},
+        "criterion": None,
+        "c_hat": None,
+        "ranking": [],
+        "averaged": [],
+        "side_by_side": [],
+        "fits": [],
     }
     with whole_documents(*(fit.folder for fit in fits.values())):
-        body["fits"] = [_about(name, fit.document) for name, fit in fits.items()]
-        found, cautions = (_side_by_side if options.side_by_side else _rank)(
-            fits, options, progress
-        )
-    body |= found | {"warnings": [caution.as_json() for caution in cautions]}
-    result = CompareResult(document(body, inputs=inputs, compare=options.section(CompareOptions)))
+        document["fits"] = [_about(name, fit.document) for name, fit in fits.items()]
+        fill = _side_by_side if options.side_by_side else _rank
+        document["warnings"] = warning_rows(fill(document, fits, options, progress))
+    result = CompareResult(document)
     if out is not None:
         result.write(out)
     return result
@@ -88,40 +101,42 @@ def _load(folders: list[Path]) -> dict[str, SavedFit]:
     return dict(zip(names, map(load_fit, folders), strict=True))
 
 
-def _about(name: str, fit: dict[str, Any]) -> dict[str, Any]:
+def _about(name: str, fit: FitDocument) -> ComparedFit:
     parameters = fit["structure"]["parameters"]
     formulas = [f"{own['name']} ~ {own['formula']}" for own in parameters if own["formula"]]
     formulas += [f"{own['name']}={own['same_as']}" for own in parameters if own["same_as"]]
     goodness = fit["checks"]["goodness_of_fit"]
     return {
         "name": name,
-        **{key: fit[key] for key in ("model", "method", "n_parameters")},
+        "model": fit["model"],
+        "method": fit["method"],
+        "n_parameters": fit["n_parameters"],
         "formulas": formulas + [fix for own in parameters for fix in own["fixes"]],
         "birds": fit["data"]["birds"],
         "converged": fit["diagnostics"]["converged"],
-        "estimated_c_hat": goodness and goodness["c_hat"],
+        "estimated_c_hat": goodness["c_hat"] if goodness else None,
         "warnings": [warning["code"] for warning in fit["warnings"]],
     }
 
 
 def _side_by_side(
-    fits: dict[str, SavedFit], options: CompareOptions, progress: Progress
-) -> tuple[dict[str, Any], list[Caution]]:
+    into: CompareDocument, fits: dict[str, SavedFit], options: CompareOptions, progress: Progress
+) -> list[Caution]:
     if options.c_hat:
         raise UsageError("--side-by-side shows each fit as it is. Give --c-hat to `bandkit fit`.")
     sound, cautions = _converged(fits)
-    rows = matching.side_by_side({name: fit.document for name, fit in sound.items()})
-    if not rows:
+    into["side_by_side"] = matching.side_by_side(sound)
+    if not into["side_by_side"]:
         raise InputError(
             "These fits share no parameter in the same years and groups. "
             "Check their models, and --first-year and --group for data files."
         )
-    return {"side_by_side": rows}, cautions
+    return cautions
 
 
 def _rank(
-    fits: dict[str, SavedFit], options: CompareOptions, progress: Progress
-) -> tuple[dict[str, Any], list[Caution]]:
+    into: CompareDocument, fits: dict[str, SavedFit], options: CompareOptions, progress: Progress
+) -> list[Caution]:
     _check_comparable(fits)
     fits, cautions = _converged(fits)
     documents = {name: fit.document for name, fit in fits.items()}
@@ -135,17 +150,18 @@ def _rank(
     else:
         rows, criterion = ranking.by_aicc(documents, c_hat), "qaicc" if c_hat > 1 else "aicc"
     best = documents[rows[0]["name"]]
-    goodness = best["checks"]["goodness_of_fit"] or {}
+    goodness = best["checks"]["goodness_of_fit"]
     misfits = any(warning["code"] == "lack-of-fit" for warning in best["warnings"])
-    if misfits and (goodness["c_hat"] or 0) > 1.1 * c_hat:
+    if misfits and goodness and (goodness["c_hat"] or 0) > 1.1 * c_hat:
         message = (
             f"Even the best fit, {rows[0]['name']}, has a c-hat of {goodness['c_hat']:.2f}, so the "
             "ranking favours too many parameters. Allow for that with --c-hat."
         )
         cautions.append(Caution("lack-of-fit", message))
-    ordered = [documents[row["name"]] for row in rows]
-    averaged = matching.averaged(ordered, [row["weight"] for row in rows], c_hat)
-    return {"criterion": criterion, "c_hat": c_hat, "ranking": rows, "averaged": averaged}, cautions
+    ordered = [fits[row["name"]] for row in rows]
+    into["averaged"] = matching.averaged(ordered, [row["weight"] for row in rows], c_hat)
+    into["criterion"], into["c_hat"], into["ranking"] = criterion, c_hat, rows
+    return cautions
 
 
 def _check_comparable(fits: dict[str, SavedFit]) -> None:
@@ -179,7 +195,9 @@ def _converged(fits: dict[str, SavedFit]) -> tuple[dict[str, SavedFit], list[Cau
     return sound, [Caution("not-converged", message)] if failed else []
 
 
-def _common_c_hat(fits: dict[str, Any], options: CompareOptions, is_bayesian: bool) -> float:
+def _common_c_hat(
+    fits: dict[str, FitDocument], options: CompareOptions, is_bayesian: bool
+) -> float:
     used = {fit["c_hat"] or 1.0 for fit in fits.values()}
     if is_bayesian and (len(used) > 1 or options.c_hat not in (None, *used)):
         raise UsageError("A posterior depends on --c-hat. Give every `bandkit fit` the same one.")

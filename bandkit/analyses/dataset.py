@@ -1,44 +1,45 @@
 """The data that a study names, with the account of how they were chosen."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from bandkit.analyses.study import Study
-from bandkit.errors import Caution
+from bandkit.documents.common import AuditedDocument, AuditRow, InputFile
+from bandkit.documents.provenance import envelope, file_input
+from bandkit.documents.warnings import Caution
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
-from bandkit.histories.data_file import DataFile, read_histories
-from bandkit.provenance import document, file_input
+from bandkit.histories.formats.options import DataFile
 
 if TYPE_CHECKING:
-    from bandkit.selection.records import Selected
+    from bandkit.selection.selected import Selected
 
 
 @dataclass(frozen=True)
 class Dataset:
     histories: CaptureHistories
-    inputs: list[dict[str, Any]]
+    inputs: list[InputFile]
     """Path and sha256 of each file behind the data."""
     selection: dict[str, Any]
     """The rules as applied, defaults and preset resolved."""
-    audit: list[dict[str, Any]] = field(default_factory=list)
-    """Per rule: `rule`, `description`, `releases_dropped`, `encounters_dropped`."""
+    audit: list[AuditRow] = field(default_factory=list)
     totals: dict[str, int] = field(default_factory=dict)
     """`releases_in`, `releases_kept`, `encounters_in`, `encounters_kept`; empty with no audit."""
     places: dict[str, list[list[float]]] = field(default_factory=dict)
     """`bandings` and `recoveries`, each a list of [longitude, latitude, birds], for the map."""
     warnings: list[Caution] = field(default_factory=list)
 
+    def account(self, cautions: Sequence[Caution] = (), **settings: Any) -> AuditedDocument:
+        """What every document about these data has: the audit, warnings and provenance."""
+        made = envelope(
+            [*cautions, *self.warnings], self.inputs, selection=self.selection, **settings
+        )
+        return {**made, "audit": self.audit, "totals": self.totals}
+
     def document(self, body: dict[str, Any]) -> dict[str, Any]:
-        """A JSON document about these data: `body`, the audit, the warnings and the provenance."""
-        account = {
-            "audit": self.audit,
-            "totals": self.totals,
-            "warnings": [warning.as_json() for warning in self.warnings],
-        }
-        return document({**body, **account}, inputs=self.inputs, selection=self.selection)
+        return {**body, **self.account()}
 
 
 def load_dataset(
@@ -67,16 +68,14 @@ def load_dataset(
 
 def has_states(study: Study) -> bool:
     """Whether the study's histories have capture states. The database is not opened."""
-    if study.data is None:
-        return bool(study.states)
-    return bool(read_histories(study, study.model).states)
+    return bool(study.states if study.data is None else _from_file(study).histories.states)
 
 
 @contextmanager
 def selected_records(study: Study) -> Iterator["Selected"]:
     """Open the study's database, and apply its selection."""
-    from bandkit.selection.places import read_places
-    from bandkit.selection.records import select
+    from bandkit.selection.places.lookup import read_places
+    from bandkit.selection.selected import select
     from bandkit.store.database import open_for_reading
 
     places = read_places(study, study)
@@ -85,6 +84,8 @@ def selected_records(study: Study) -> Iterator["Selected"]:
 
 
 def _from_file(study: Study) -> Dataset:
+    from bandkit.histories.formats.reading import read_histories
+
     assert study.data is not None
     histories = read_histories(study, study.model)
     applied = {
@@ -101,8 +102,8 @@ def _from_file(study: Study) -> Dataset:
 
 
 def _from_database(selected: "Selected", live: bool, robust: bool, with_states: bool) -> Dataset:
-    from bandkit.histories.assembly import assemble_histories
-    from bandkit.histories.counting import count_marray, map_points
+    from bandkit.histories.from_database.assembly import assemble_histories
+    from bandkit.histories.from_database.counting import count_marray, map_points
     from bandkit.selection.values import as_ranges
 
     applied, audit, warnings = selected.applied, selected.audit, selected.warnings

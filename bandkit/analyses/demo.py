@@ -11,7 +11,8 @@ from bandkit.analyses.ingest import ingest
 from bandkit.analyses.marray import MArrayResult, marray
 from bandkit.analyses.result_folder import MARKER, REPORT
 from bandkit.analyses.study import Study
-from bandkit.output import result_folder
+from bandkit.documents.result import Brief
+from bandkit.files.writing import result_folder
 from bandkit.progress import SILENT, Progress
 from bandkit.resources import bundled
 from bandkit.store import DEFAULT_DATABASE
@@ -19,8 +20,8 @@ from bandkit.store import DEFAULT_DATABASE
 DEFAULT_FOLDER = Path("bandkit-demo")
 
 
-@dataclass(frozen=True)
-class DemoResult:
+@dataclass(frozen=True, repr=False)
+class DemoResult(Brief):
     marray: MArrayResult
     fit: FitResult
     report: Path
@@ -29,7 +30,12 @@ class DemoResult:
 
 
 def demo(out: Path | str = DEFAULT_FOLDER, *, progress: Progress = SILENT) -> DemoResult:
-    """Write a result folder that also holds the m-array, the database and a copy of the sample."""
+    """Write a result folder that also holds the m-array, the database and a copy of the sample.
+
+    Args:
+        out: The result folder.
+        progress: Where to show progress.
+    """
     sample = bundled("sample_data")
     with result_folder(Path(out), MARKER) as draft, tempfile.TemporaryDirectory(dir=draft) as work:
         study = Study(db=draft / DEFAULT_DATABASE, model="brownie", time="random")
@@ -48,9 +54,9 @@ def _covered(fitted: FitResult, sample: Path) -> list[bool]:
         rows = [row for row in csv.DictReader(table) if row["scenario"] == "mallards"]
     truth = {(row["parameter"], row["age"], row["time"]): float(row["value"]) for row in rows}
     return [
-        row["lower"]
+        (row["lower"] or 0)
         <= truth[row["parameter"], row["at"]["age"], str(row["at"]["time"])]
-        <= row["upper"]
+        <= (row["upper"] or 0)
         for row in fitted.document["estimates"]
         if row["parameter"] in ("S", "f")
     ]

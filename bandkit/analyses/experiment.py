@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from bandkit.analyses.result_folder import DATA, RESULT, load_fit
-from bandkit.errors import Caution, UsageError, did_you_mean
-from bandkit.inference.specification import Sampling
-from bandkit.provenance import file_input
+from bandkit.documents.common import InputFile
+from bandkit.documents.provenance import file_input
+from bandkit.documents.warnings import Caution, WarningCode
+from bandkit.errors import UsageError, blaming, did_you_mean
+from bandkit.inference.spec.options import Sampling
 from bandkit.resources import bundled
-from bandkit.simulation.fitted_truth import fitted_values
+from bandkit.simulation.birds.simulator import ScenarioSimulator
 from bandkit.simulation.options import Scenarios
-from bandkit.simulation.scenario import Experiment, FitPlan, Scenario, parse_scale
-from bandkit.simulation.scenario_file import blaming, read_scenarios
-from bandkit.simulation.simulator import Simulator
+from bandkit.simulation.scenarios.reading import read_scenarios
+from bandkit.simulation.scenarios.scenario import Experiment, FitPlan, Scenario, parse_scale
+from bandkit.simulation.truth.fitted import fitted_values
 
 _REPLICATES = 100
 
@@ -21,9 +22,9 @@ _REPLICATES = 100
 @dataclass(frozen=True)
 class Loaded:
     experiment: Experiment
-    simulators: list[Simulator]
+    simulators: list[ScenarioSimulator]
     """One for each scenario."""
-    inputs: list[dict[str, Any]]
+    inputs: list[InputFile]
     warnings: list[Caution]
 
 
@@ -62,7 +63,7 @@ def load_experiment(options: Scenarios) -> Loaded:
     simulators = []
     for name, scenario in scenarios.items():
         with blaming(f"{options.preset or source}, scenario '{name}'"):
-            simulators.append(Simulator(scenario))
+            simulators.append(ScenarioSimulator(scenario))
             simulators[-1].truth(1)
     experiment = replace(experiment, scenarios=tuple(scenarios.values()))
     return Loaded(experiment, simulators, [file_input(path) for path in files], warnings)
@@ -75,9 +76,9 @@ def _from_fit(folder: Path, effects: tuple[str, ...]) -> tuple[Experiment, list[
     rows = document["estimates"] + document["coefficients"]
     truth = fitted_values(problem, cells.reshape(-1, cells.shape[-1]), rows, effects)
     plan = FitPlan(document["model"], problem.spec, Sampling(), (), truth.covariates)
-    scenario = Scenario("fitted", problem.process.layout, truth, (plan,)).scaled({})
+    scenario = Scenario("fitted", problem.transitions.layout, truth, (plan,)).scaled({})
     histories = problem.histories
-    doubts = {
+    doubts: dict[WarningCode, tuple[object, str]] = {
         "source-not-converged": (
             not document["diagnostics"]["converged"],
             "The fit did not converge, so its estimates are poor true values.",

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,25 +9,27 @@ from bandkit.analyses import result_folder
 from bandkit.analyses.dataset import Dataset, load_dataset
 from bandkit.analyses.fit_document import fit_document
 from bandkit.analyses.study import Study
-from bandkit.checks.fit import Fit
-from bandkit.checks.fitting import fit_problem
-from bandkit.errors import Caution, InputError
+from bandkit.arrays import Vector
+from bandkit.documents.fit import FitDocument
+from bandkit.documents.result import Brief
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError
+from bandkit.files.writing import check_replaceable
 from bandkit.harvest.from_fit import check_reporting_rates, mortality_estimates
 from bandkit.harvest.input_tables import read_reporting_rates
 from bandkit.inference.estimates import Estimate
-from bandkit.inference.likelihood import Vector
+from bandkit.inference.fitting.driver import fit_problem
+from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.problem import build_problem
-from bandkit.inference.support import check_support, model_for, model_name
-from bandkit.models import MODELS
-from bandkit.output import check_replaceable
+from bandkit.inference.spec.support import check_support, model_for
+from bandkit.models import MODELS, resolved_name
 from bandkit.progress import SILENT, Progress
 
 
-@dataclass(frozen=True, eq=False)
-class FitResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult(Brief):
     fit: Fit
-    document: dict[str, Any]
-    """As schemas/fit.schema.json."""
+    document: FitDocument
     rows: list[Estimate]
     """The document's estimates, then its coefficients."""
     draws: Vector | None
@@ -42,7 +43,7 @@ class FitResult:
         return result_folder.estimates_csv(self.document)
 
     def table(self) -> str:
-        from bandkit.reports.fit_text import fit_text
+        from bandkit.reports.fit.text import fit_text
 
         return fit_text(self.document)
 
@@ -58,10 +59,15 @@ def fit(
     dataset: Dataset | None = None,
     progress: Progress = SILENT,
 ) -> FitResult:
-    """Fit `study.model`, and write a result folder if `out` names one.
+    """Fit `study.model`.
 
     A fit that did not converge is returned and written too, marked as such.
-    `dataset` is the study's `supporting_dataset`, if that has been read already.
+
+    Args:
+        study: The data, their selection, the model and the method.
+        out: A result folder to write. Without it nothing is written.
+        dataset: The study's data, if they have been read already.
+        progress: Where to show progress.
     """
     study.check_against(study)
     if out is not None:
@@ -71,7 +77,7 @@ def fit(
     reporting, warnings = None, []
     if study.reporting_rates and (study.model, study.method) == ("brownie", "bayes"):
         reporting = read_reporting_rates(study.reporting_rates)
-        check_reporting_rates(problem.process, reporting)
+        check_reporting_rates(problem.transitions, reporting)
     elif study.reporting_rates:
         message = "Only a Bayesian brownie fit turns --reporting-rates into harvest rates."
         warnings.append(Caution("reporting-rates-unused", message))
@@ -96,7 +102,7 @@ def supporting_dataset(study: Study) -> Dataset:
     """As much of the data as the model uses; from a data file all, so that the rest is counted."""
     if study.data is not None and study.model:
         return load_dataset(study, live=True, robust=True, with_states=True)
-    model = MODELS[model_name(study, bool(study.states))]
+    model = MODELS[resolved_name(study.model, bool(study.states))]
     dataset = load_dataset(
         study,
         live=model.uses_recaptures,

@@ -2,20 +2,20 @@
 
 import hashlib
 from dataclasses import replace
-from typing import Any
 
 from bandkit.analyses.dataset import Dataset
 from bandkit.analyses.study import Study
-from bandkit.checks.fit import Fit
 from bandkit.checks.options import CheckOptions
 from bandkit.checks.review import review
-from bandkit.errors import Caution
-from bandkit.histories.history_csv import history_csv_text
+from bandkit.documents.fit import Diagnostics, FitDocument, FittedData, FittedStructure
+from bandkit.documents.provenance import file_input
+from bandkit.documents.warnings import Caution
+from bandkit.histories.formats.history_csv import history_csv_text
 from bandkit.histories.reduction import to_marray
 from bandkit.inference.estimates import Estimate
-from bandkit.inference.specification import ModelSpec
+from bandkit.inference.fitting.fit import Fit
+from bandkit.inference.spec.options import ModelSpec
 from bandkit.progress import Progress
-from bandkit.provenance import document, file_input
 
 
 def fit_document(
@@ -25,14 +25,21 @@ def fit_document(
     estimates: list[Estimate],
     warnings: list[Caution],
     progress: Progress,
-) -> dict[str, Any]:
+) -> FitDocument:
     problem, sample = fit.problem, fit.sample
     tables = [path for path in (study.covariates, study.reporting_rates) if path and path.is_file()]
     checks, doubts = review(fit, study, study, progress)
-    cautions = fit.warnings + doubts + warnings + dataset.warnings
-    body = {
+    account = replace(dataset, inputs=dataset.inputs + list(map(file_input, tables))).account(
+        fit.warnings + doubts + warnings,
+        model=study.section(ModelSpec) | study.section(CheckOptions),
+        priors=sample.priors.described() if sample else None,
+        seed=fit.seed,
+        sampling=sample.settings if sample else None,
+    )
+    return {
+        **account,
         "command": "fit",
-        "model": problem.process.model.name,
+        "model": problem.transitions.model.name,
         "method": study.method,
         "neg2loglik": fit.neg2loglik,
         "n_parameters": fit.n_parameters,
@@ -42,26 +49,14 @@ def fit_document(
         "estimates": [estimate.as_json() for estimate in estimates],
         "coefficients": [estimate.as_json() for estimate in fit.coefficients],
         "diagnostics": _diagnostics(fit),
-        "warnings": [caution.as_json() for caution in cautions],
         "checks": checks,
         "structure": _structure(fit),
         "data": _data(fit),
-        "audit": dataset.audit,
-        "totals": dataset.totals,
         "places": dataset.places,
     }
-    return document(
-        body,
-        inputs=dataset.inputs + [file_input(path) for path in tables],
-        selection=dataset.selection,
-        model=study.section(ModelSpec) | study.section(CheckOptions),
-        priors=sample.priors.described() if sample else None,
-        seed=fit.seed,
-        sampling=sample.settings if sample else None,
-    )
 
 
-def _diagnostics(fit: Fit) -> dict[str, Any]:
+def _diagnostics(fit: Fit) -> Diagnostics:
     figures = fit.sample.convergence if fit.sample else None
     return {
         "converged": fit.converged,
@@ -73,8 +68,8 @@ def _diagnostics(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _structure(fit: Fit) -> dict[str, Any]:
-    structure = fit.problem.process.structure
+def _structure(fit: Fit) -> FittedStructure:
+    structure = fit.problem.transitions.structure
     model = structure.model
     return {
         "source": model.source,
@@ -94,11 +89,11 @@ def _structure(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _data(fit: Fit) -> dict[str, Any]:
+def _data(fit: Fit) -> FittedData:
     histories = fit.problem.histories
     # A state that --unobservable adds is part of the model, and leaves the data the same.
     seen = replace(histories, states=histories.states[: histories.captured.max()])
-    marray = to_marray(histories) if fit.problem.process.model.uses_recoveries else None
+    marray = to_marray(histories) if fit.problem.transitions.model.uses_recoveries else None
     return {
         "sha256": hashlib.sha256(history_csv_text(seen).encode()).hexdigest(),
         "birds": histories.birds,
@@ -109,5 +104,5 @@ def _data(fit: Fit) -> dict[str, Any]:
         "secondaries": list(histories.secondaries),
         "states": list(histories.states),
         "areas": list(histories.areas),
-        "summaries": marray and [marray.summary(group) for group in range(len(marray.groups))],
+        "summaries": list(map(marray.summary, range(len(marray.groups)))) if marray else None,
     }

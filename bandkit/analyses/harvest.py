@@ -2,30 +2,33 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-from bandkit import provenance
 from bandkit.analyses.dataset import selected_records
 from bandkit.analyses.study import Study
-from bandkit.errors import Caution, InputError, UsageError
+from bandkit.documents.harvest import HarvestDocument, RewardYear
+from bandkit.documents.provenance import envelope, file_input
+from bandkit.documents.result import Brief
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError, UsageError
+from bandkit.files.serialising import json_text
+from bandkit.files.writing import check_replaceable, result_folder, write_texts
 from bandkit.harvest import input_tables, rewards
 from bandkit.harvest.cautions import reward_cautions, yearly_cautions
+from bandkit.harvest.counts import count_selected
 from bandkit.harvest.distribution import derivation_rows, distribution_rows
 from bandkit.harvest.options import HarvestOptions
-from bandkit.harvest.rates import UNDEFINED, Estimate
-from bandkit.harvest.tallies import count_selected
-from bandkit.harvest.yearly import Corrections, Row, vulnerability_rows, yearly_rows
-from bandkit.histories.counting import map_points
-from bandkit.output import check_replaceable, json_text, result_folder
-from bandkit.reports.harvest_tables import RATES_FILE, csv_files, harvest_text
+from bandkit.harvest.rates import UNDEFINED, ValueWithSE
+from bandkit.harvest.yearly import Corrections, vulnerability_rows, yearly_rows
+from bandkit.histories.from_database.counting import map_points
+from bandkit.reports.results.harvest_tables import RATES_FILE, csv_files, harvest_text
 from bandkit.settings import flag_name
 
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True)
-class HarvestResult:
-    document: dict[str, Any]
+@dataclass(frozen=True, repr=False)
+class HarvestResult(Brief):
+    document: HarvestDocument
 
     def table(self) -> str:
         return harvest_text(self.document)
@@ -36,7 +39,7 @@ class HarvestResult:
 
     def write(self, folder: Path) -> None:
         """A result folder, which appears whole or not at all."""
-        from bandkit.reports.harvest_page import harvest_html
+        from bandkit.reports.results.harvest_page import harvest_html
 
         files = {
             "result.json": json_text(self.document),
@@ -44,12 +47,16 @@ class HarvestResult:
             **csv_files(self.document),
         }
         with result_folder(folder, RATES_FILE) as draft:
-            for name, text in files.items():
-                (draft / name).write_text(text, encoding="utf-8", newline="")
+            write_texts(draft, files)
 
 
 def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
-    """Every figure that the study's tables allow. `out` names a result folder to write."""
+    """Every figure that the study's tables allow.
+
+    Args:
+        study: The selection, and the tables of reporting rates, harvests and populations.
+        out: A result folder to write. Without it nothing is written.
+    """
     check_settings(study)
     if out is not None:
         check_replaceable(Path(out), RATES_FILE)
@@ -73,7 +80,11 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         *reward_cautions(reward_rows, reward_kept if known.reporting else 0),
         *reward_warnings,
     ]
-    body = {
+    tables = filter(None, (study.reporting_rates, study.harvest, study.populations))
+    inputs = [*selected.inputs, *map(file_input, tables)]
+    settings = {"selection": selected.applied, "harvest": study.section(HarvestOptions)}
+    document: HarvestDocument = {
+        **envelope(warnings, inputs, **settings),
         "command": "harvest",
         "format_version": FORMAT_VERSION,
         "rows": rows,
@@ -86,17 +97,8 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         "audit": selected.audit.rows,
         "totals": selected.audit.totals,
         "places": places,
-        "warnings": [warning.as_json() for warning in warnings],
     }
-    tables = filter(None, (study.reporting_rates, study.harvest, study.populations))
-    result = HarvestResult(
-        provenance.document(
-            body,
-            inputs=[*selected.inputs, *map(provenance.file_input, tables)],
-            selection=selected.applied,
-            harvest=study.section(HarvestOptions),
-        )
-    )
+    result = HarvestResult(document)
     if out is not None:
         result.write(Path(out))
     return result
@@ -118,11 +120,11 @@ def _corrections(study: Study, areas: tuple[str, ...]) -> Corrections:
     return Corrections(
         input_tables.read_reporting_rates(rates, areas) if rates else None,
         input_tables.read_harvests(harvests, study.harvest_correction) if harvests else None,
-        UNDEFINED if loss is None else Estimate(loss, study.crippling_loss_se),
+        UNDEFINED if loss is None else ValueWithSE(loss, study.crippling_loss_se),
     )
 
 
-def _reward_study(study: Study) -> tuple[list[Row], list[Caution]]:
+def _reward_study(study: Study) -> tuple[list[RewardYear], list[Caution]]:
     """The same selection again, of reward and control bands. Its failure spoils nothing else."""
     try:
         with selected_records(study.updated(extra_info=rewards.REWARD_AND_CONTROL)) as selected:

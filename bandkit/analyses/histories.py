@@ -5,16 +5,19 @@ from typing import Any
 
 from bandkit.analyses.dataset import Dataset, has_states, load_dataset
 from bandkit.analyses.study import Study
+from bandkit.documents.common import AuditRow
+from bandkit.documents.counts import HistoriesDocument
+from bandkit.documents.result import Brief
 from bandkit.histories.captures import CaptureHistories
-from bandkit.histories.inp_forms import FORMS
-from bandkit.histories.inp_writer import inp_text
+from bandkit.histories.formats.inp.forms import form_of
+from bandkit.histories.formats.inp.writer import inp_text
 from bandkit.histories.reduction import as_model_sees
 from bandkit.histories.trimming import count_encounters
-from bandkit.models import declared
+from bandkit.models import ALIASES, declared, resolved_name
 
 
-@dataclass(frozen=True)
-class HistoriesResult:
+@dataclass(frozen=True, repr=False)
+class HistoriesResult(Brief):
     dataset: Dataset
     model: str | None
     """Whose form the histories have; None for all that is known of each bird."""
@@ -24,8 +27,7 @@ class HistoriesResult:
         return self.dataset.histories
 
     @property
-    def document(self) -> dict[str, Any]:
-        """As schemas/histories.schema.json."""
+    def document(self) -> HistoriesDocument:
         histories = self.histories
         columns: dict[str, Any] = {
             "group": histories.group,
@@ -35,45 +37,47 @@ class HistoriesResult:
             "resighted": histories.resighted.astype("int8"),
             "removed": histories.removed,
         }
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        return self.dataset.document(
-            {
-                "model": self.model,
-                "years": list(histories.years),
-                "intervals": list(histories.intervals),
-                "secondaries": list(histories.secondaries),
-                "states": list(histories.states),
-                "areas": list(histories.areas),
-                "groups": [{"labels": labels} for labels in histories.groups],
-                "birds": histories.birds,
-                "histories": [dict(zip(columns, row, strict=True)) for row in rows],
-            }
-        )
+        cells = zip(*(column.tolist() for column in columns.values()), strict=True)
+        rows: list[Any] = [dict(zip(columns, row, strict=True)) for row in cells]
+        return {
+            **self.dataset.account(),
+            "model": self.model,
+            "years": list(histories.years),
+            "intervals": list(histories.intervals),
+            "secondaries": list(histories.secondaries),
+            "states": list(histories.states),
+            "areas": list(histories.areas),
+            "groups": [{"labels": labels} for labels in histories.groups],
+            "birds": histories.birds,
+            "histories": rows,
+        }
 
     def inp(self) -> str:
         return inp_text(self.histories, self.model)
 
     def csv(self) -> str:
-        from bandkit.histories.history_csv import history_csv_text
+        from bandkit.histories.formats.history_csv import history_csv_text
 
         return history_csv_text(self.histories)
 
     def table(self) -> str:
         """A summary of the birds and their encounters, and the audit."""
-        from bandkit.reports.marray_text import audit_text, histories_text
+        from bandkit.reports.results.marray_text import audit_text, histories_text
 
         audit = audit_text(self.dataset.audit, self.dataset.totals)
         return "\n".join(filter(None, (histories_text(self.histories), audit)))
 
 
 def histories(study: Study) -> HistoriesResult:
-    """The study's capture histories, cut down to what `study.model` uses if it has one."""
-    model: str | None = study.model
-    if model == "kendall":
-        model = "kendall2006" if has_states(study) else "kendall2013"
-    if model is None:
+    """The study's capture histories, cut down to what `study.model` uses if it has one.
+
+    Args:
+        study: The data and their selection.
+    """
+    if study.model is None:
         return HistoriesResult(load_dataset(study, live=True, robust=True, with_states=True), None)
-    form = FORMS[model]
+    model = resolved_name(study.model, study.model in ALIASES and has_states(study))
+    form = form_of(model)
     dataset = load_dataset(study, live=form.recaptures, robust=form.robust, with_states=form.places)
     return HistoriesResult(_as_model_sees(dataset, model), model)
 
@@ -83,7 +87,7 @@ def _as_model_sees(dataset: Dataset, model: str) -> Dataset:
     unused = count_encounters(dataset.histories) - count_encounters(seen)
     if not (unused and dataset.audit):
         return replace(dataset, histories=seen)
-    row = {
+    row: AuditRow = {
         "rule": "not-in-model",
         "description": f"of a kind that {model} histories do not hold",
         "releases_dropped": 0,

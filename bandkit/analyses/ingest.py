@@ -6,16 +6,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from duckdb import DuckDBPyConnection as Connection
 
-from bandkit import provenance
-from bandkit.errors import Caution, InputError, UsageError
-from bandkit.exports import limits
+from bandkit.documents.common import InputFile
+from bandkit.documents.database import IngestDocument, IngestedFile
+from bandkit.documents.provenance import envelope
+from bandkit.documents.result import Brief
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError, UsageError
 from bandkit.exports.layout import parse_column_map
-from bandkit.exports.packing import check_size, open_file
-from bandkit.output import printable
+from bandkit.files import limits
+from bandkit.files.archives import check_size, open_file
+from bandkit.files.serialising import printable
 from bandkit.progress import SILENT, Progress
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 from bandkit.store.database import OlderFormatError, open_for_reading, open_for_writing
@@ -23,9 +26,9 @@ from bandkit.store.overlaps import admit, withdraw
 from bandkit.store.sources import Source, list_sources, location_of
 
 
-@dataclass(frozen=True)
-class IngestResult:
-    document: dict[str, Any]
+@dataclass(frozen=True, repr=False)
+class IngestResult(Brief):
+    document: IngestDocument
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,16 @@ def ingest(
 ) -> IngestResult:
     """Load exports in one transaction. Files that the database already holds are only hashed.
 
-    `column_map` names the column for a field, as a mapping or as `FIELD=COLUMN` strings.
-    `refresh` lets a changed file take the place of its earlier version at the same path.
-    Where birds cannot be matched by band, an overlap is refused unless `replace` (which implies
-    `refresh`) says that these files are newer, or `append` that they hold other birds.
-    `max_rejected` is the percentage of a file's rows that may be rejected.
+    Args:
+        files: The exports.
+        db: The database, which is made if it is missing.
+        column_map: The column for a field, as a mapping or as `FIELD=COLUMN` strings.
+        replace: The files are newer than records that they overlap. Implies `refresh`.
+        append: The files hold other birds than records that they overlap.
+        refresh: A changed file takes the place of its earlier version at the same path.
+        max_rejected: The percentage of a file's rows that may be rejected.
+        wait: Seconds to wait for a busy database.
+        progress: Where to show progress.
     """
     db = Path(db)
     if isinstance(column_map, Mapping):
@@ -191,8 +199,8 @@ def _refreshed(old: Source) -> Caution:
 
 def _document(
     given: list[_File], held: list[Source], new: list[Source], cautions: list[Caution]
-) -> dict[str, Any]:
-    entries = []
+) -> IngestDocument:
+    entries: list[IngestedFile] = []
     unreported = list(new)
     for file in given:
         for source in (*held, *new):
@@ -209,13 +217,12 @@ def _document(
                 )
             else:
                 unreported.remove(source)
-            entries.append(source.as_json() | {"unchanged": unchanged})
+            entries.append({**source.as_json(), "unchanged": unchanged})
             if source.rows_rejected:
                 message = (
                     f"{source.label}: {source.rows_rejected:,} of {source.rows_read:,} rows were "
                     "rejected. `bandkit status --rejects` lists them."
                 )
                 cautions.append(Caution("rows-rejected", message))
-    body = {"files": entries, "warnings": [caution.as_json() for caution in cautions]}
-    inputs = [{"path": printable(str(file.path)), "sha256": file.sha256} for file in given]
-    return provenance.document(body, inputs=inputs)
+    inputs = [InputFile(path=printable(str(file.path)), sha256=file.sha256) for file in given]
+    return {**envelope(cautions, inputs), "files": entries}

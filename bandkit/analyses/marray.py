@@ -8,55 +8,59 @@ from numpy.typing import ArrayLike
 
 from bandkit.analyses.dataset import Dataset, load_dataset, selected_records
 from bandkit.analyses.study import Study
-from bandkit.histories.data_file import read_marray
+from bandkit.documents.counts import LiveMArrayDocument, MArrayDocument
+from bandkit.documents.result import Brief
 from bandkit.histories.live_marray import LiveMArray, live_marray
 from bandkit.histories.marray import MArray
 from bandkit.histories.reduction import to_marray
+from bandkit.models import MODELS
 
 if TYPE_CHECKING:
-    from bandkit.selection.records import Selected
+    from bandkit.selection.selected import Selected
 
 
-@dataclass(frozen=True)
-class MArrayResult:
+@dataclass(frozen=True, repr=False)
+class MArrayResult(Brief):
     marray: MArray | LiveMArray
-    document: dict[str, Any]
-    """As schemas/marray.schema.json, or for a live m-array schemas/live_marray.schema.json."""
+    document: MArrayDocument | LiveMArrayDocument
 
     def csv(self) -> str:
-        from bandkit.histories.marray_csv import live_marray_csv_text, marray_csv_text
+        from bandkit.histories.formats.marray_csv import live_marray_csv_text, marray_csv_text
 
         if isinstance(self.marray, MArray):
             return marray_csv_text(self.marray)
         return live_marray_csv_text(self.marray)
 
     def table(self) -> str:
-        from bandkit.reports.marray_text import live_marray_text, marray_text
+        from bandkit.reports.results.marray_text import live_marray_text, marray_text
 
-        is_dead = isinstance(self.marray, MArray)
-        return (marray_text if is_dead else live_marray_text)(self.document)
+        render: Any = marray_text if isinstance(self.marray, MArray) else live_marray_text
+        return render(self.document)
 
 
 def marray(study: Study, *, live: bool = False) -> MArrayResult:
     """The dead-recovery m-array of each group.
 
-    With `live`, each release against the bird's next recapture or recovery instead, by state if
-    the study has states. That is also what a data file read as `cjs` or `multistate` gives.
+    Args:
+        study: The data and their selection.
+        live: Count each release against the next recapture or recovery, by state if there are any.
+            A data file read for a model without recoveries always is.
     """
-    if live or (study.data is not None and study.model in ("cjs", "multistate")):
+    model = MODELS.get(study.model or "")
+    if live or (study.data is not None and model and not model.uses_recoveries):
         dataset = load_dataset(study, live=True, with_states=True)
         counted = live_marray(dataset.histories, study.age_classes)
-        return MArrayResult(counted, dataset.document(_live_body(counted)))
+        return MArrayResult(counted, _live_document(counted, dataset))
     if study.data is None:
         with selected_records(study) as selected:
             array, dataset = _from_database(selected)
     else:
         array, dataset = _from_file(study)
-    return MArrayResult(array, dataset.document(_body(array)))
+    return MArrayResult(array, _document(array, dataset))
 
 
 def _from_database(selected: "Selected") -> tuple[MArray, Dataset]:
-    from bandkit.histories.counting import count_marray
+    from bandkit.histories.from_database.counting import count_marray
 
     array, audit = count_marray(selected), selected.audit
     dataset = Dataset(
@@ -66,14 +70,17 @@ def _from_database(selected: "Selected") -> tuple[MArray, Dataset]:
 
 
 def _from_file(study: Study) -> tuple[MArray, Dataset]:
+    from bandkit.histories.formats.reading import read_marray
+
     dataset = load_dataset(study, live=False)
     # Histories cannot tell last years without releases from later recovery seasons.
     last = (study.years or read_marray(study, study.model).release_years)[-1]
     return to_marray(dataset.histories, last), dataset
 
 
-def _body(array: MArray) -> dict[str, Any]:
+def _document(array: MArray, dataset: Dataset) -> MArrayDocument:
     return {
+        **dataset.account(),
         "release_years": list(array.release_years),
         "recovery_years": list(array.recovery_years),
         "groups": [
@@ -81,19 +88,17 @@ def _body(array: MArray) -> dict[str, Any]:
                 "labels": labels,
                 "released": _counts(array.released[group]),
                 "recoveries": _counts(array.recoveries[group]),
-                "summary": {
-                    name: value if "_per_" in name else _counts(value or 0)
-                    for name, value in array.summary(group).items()
-                },
+                "summary": _summary(array.summary(group)),
             }
             for group, labels in enumerate(array.groups)
         ],
     }
 
 
-def _live_body(array: LiveMArray) -> dict[str, Any]:
+def _live_document(array: LiveMArray, dataset: Dataset) -> LiveMArrayDocument:
     released = array.released
     return {
+        **dataset.account(),
         "years": list(array.years),
         "states": list(array.states),
         "areas": list(array.areas),
@@ -116,6 +121,10 @@ def _live_body(array: LiveMArray) -> dict[str, Any]:
             for group, labels in enumerate(array.groups)
         ],
     }
+
+
+def _summary(figures: Any) -> Any:
+    return {name: n if "_per_" in name else _counts(n) for name, n in figures.items()}
 
 
 def _counts(birds: ArrayLike) -> Any:

@@ -11,17 +11,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bandkit.errors import BandkitError, Caution, UsageError
-from bandkit.jobs.workers import Workers, run_tasks
-from bandkit.output import check_replaceable, json_text, result_folder
+from bandkit.documents.common import InputFile
+from bandkit.documents.provenance import envelope
+from bandkit.documents.result import Brief
+from bandkit.documents.simulation import PowerDocument
+from bandkit.documents.warnings import Caution
+from bandkit.errors import BandkitError, UsageError, blaming
+from bandkit.files.serialising import json_text
+from bandkit.files.writing import check_replaceable, result_folder, write_texts
 from bandkit.progress import SILENT, Progress
-from bandkit.provenance import document
 from bandkit.simulation.options import QuestionFlags, Scenarios
 from bandkit.version import __version__
+from bandkit.workers import Workers, run_tasks
 
 if TYPE_CHECKING:
     from bandkit.analyses.experiment import Loaded
-    from bandkit.simulation.trial import Record, Trial
+    from bandkit.simulation.power.trial import ReplicateRecord, Trial
 
 MARKER, REPLICATES = "power.csv", "replicates.jsonl"
 
@@ -30,18 +35,17 @@ class PowerOptions(Scenarios, QuestionFlags, Workers):
     """Every setting of `power`."""
 
 
-@dataclass(frozen=True)
-class PowerResult:
-    document: dict[str, Any]
-    """As schemas/power.schema.json."""
+@dataclass(frozen=True, repr=False)
+class PowerResult(Brief):
+    document: PowerDocument
 
     def table(self) -> str:
-        from bandkit.reports.power_tables import power_text
+        from bandkit.reports.results.power_tables import power_text
 
         return power_text(self.document)
 
     def csv(self) -> str:
-        from bandkit.reports.power_tables import power_csv
+        from bandkit.reports.results.power_tables import power_csv
 
         return power_csv(self.document)
 
@@ -49,56 +53,74 @@ class PowerResult:
 def power(
     options: PowerOptions, out: Path | str | None = None, *, progress: Progress = SILENT
 ) -> PowerResult:
-    """Run every fit on every replicate of every scenario, and write a folder if `out` names one.
+    """Run every fit on every replicate of every scenario.
 
     Until the folder is whole, replicates are saved beside it in `OUT.partial.jsonl`. A later call
     takes from either place those whose scenario, fit and seed are unchanged.
+
+    Args:
+        options: The scenarios, the question, and where to run.
+        out: A result folder to write. Without it nothing is written.
+        progress: Where to show progress.
     """
     from bandkit.analyses.result_folder import REPORT, RESULT
-    from bandkit.reports.power_page import power_html
-    from bandkit.simulation.findings import expected_findings, replicate_findings
-    from bandkit.simulation.journal import journal_line
+    from bandkit.reports.results.power_page import power_html
+    from bandkit.simulation.power.findings import Findings, expected_cautions
+    from bandkit.simulation.power.gains import precision_gains
+    from bandkit.simulation.power.journal import journal_line
 
     began, folder = time.perf_counter(), None if out is None else Path(out)
     if folder:
         check_replaceable(folder, MARKER)
     loaded, trials = _prepare(options)
-    records: dict[str, Record] = {}
-    if _is_expected(options, loaded):
-        body = expected_findings(trials, _expected(trials, options, progress), options.target_cv)
+    records: dict[str, ReplicateRecord] = {}
+    findings, notes = Findings(), []
+    if is_expected := _is_expected(options, loaded):
+        for trial, found in zip(trials, _expected(trials, options, progress), strict=True):
+            findings.add_expected(trial, found)
+        notes = expected_cautions(trials)
         if options.replicates:
             message = "Expected counts need no replicates. Add --no-expected to run them."
-            body["warnings"].append(Caution("replicates-unused", message))
+            notes.append(Caution("replicates-unused", message))
     else:
         count = options.replicates or loaded.experiment.replicates
         records = _replicates(trials, count, options, folder, progress)
         ordered = list(records.values())
-        by_trial = [ordered[start : start + count] for start in range(0, len(ordered), count)]
-        body = replicate_findings(trials, by_trial)
-    body["warnings"] = [caution.as_json() for caution in loaded.warnings + body["warnings"]]
-    head = {"command": "power", "title": loaded.experiment.title}
-    text = json_text(
-        document(
-            head | body | {"seconds": time.perf_counter() - began},
-            inputs=loaded.inputs,
+        for number, trial in enumerate(trials):
+            findings.add_replicates(trial, ordered[number * count :][:count])
+    document: PowerDocument = {
+        **envelope(
+            [*loaded.warnings, *findings.cautions(), *notes],
+            loaded.inputs,
             seed=trials[0].simulator.scenario.seed,
             simulation=options.section(Scenarios) | options.section(QuestionFlags),
-        )
-    )
+        ),
+        "command": "power",
+        "title": loaded.experiment.title,
+        "method": "expected" if is_expected else "replicates",
+        "rows": findings.rows,
+        "classes": findings.classes,
+        "gains": precision_gains(findings.results),
+        "scenarios": list(findings.scenarios()),
+        "fits": findings.fits,
+        "seconds": time.perf_counter() - began,
+    }
+    if is_expected:
+        document["target_cv"] = options.target_cv
+    text = json_text(document)
     result = PowerResult(json.loads(text))
     if folder:
         files = {RESULT: text, MARKER: result.csv(), REPORT: power_html(result.document)}
         if records:
             files[REPLICATES] = "".join(journal_line(*entry) for entry in records.items())
         with result_folder(folder, MARKER) as draft:
-            for name, content in files.items():
-                (draft / name).write_text(content, encoding="utf-8", newline="")
+            write_texts(draft, files)
         if records:
             _partial(folder).unlink(missing_ok=True)
     return result
 
 
-def power_inputs(options: PowerOptions) -> list[dict[str, Any]]:
+def power_inputs(options: PowerOptions) -> list[InputFile]:
     """Check everything that can be checked without fitting, and name the files it rests on."""
     return _prepare(options)[0].inputs
 
@@ -110,8 +132,7 @@ def _is_expected(options: PowerOptions, loaded: "Loaded") -> bool:
 
 def _prepare(options: PowerOptions) -> tuple["Loaded", list["Trial"]]:
     from bandkit.analyses.experiment import load_experiment
-    from bandkit.simulation.scenario_file import blaming
-    from bandkit.simulation.trial import Trial
+    from bandkit.simulation.power.trial import Trial
 
     if options.scheduler and options.workers:
         raise UsageError("--workers counts local processes, and --scheduler uses none. Keep one.")
@@ -134,7 +155,7 @@ def _prepare(options: PowerOptions) -> tuple["Loaded", list["Trial"]]:
 
 
 def _expected(trials: list["Trial"], options: PowerOptions, progress: Progress) -> list[Any]:
-    from bandkit.simulation.expected import ExpectedFit, run_expected
+    from bandkit.simulation.power.expected import ExpectedFit, run_expected
 
     tasks = [ExpectedFit(own.simulator.scenario, own.plan, options.target_cv) for own in trials]
     found = dict(_ended(run_expected, tasks, options, progress, ""))
@@ -152,11 +173,11 @@ def _replicates(
     options: PowerOptions,
     folder: Path | None,
     progress: Progress,
-) -> dict[str, "Record"]:
+) -> dict[str, "ReplicateRecord"]:
     """Each trial's records in turn, by key."""
-    from bandkit.simulation.journal import append_to_journal, journal_line, read_journal
-    from bandkit.simulation.scenario import fingerprint
-    from bandkit.simulation.trial import Replicate, run_replicate
+    from bandkit.simulation.power.journal import append_to_journal, journal_line, read_journal
+    from bandkit.simulation.power.trial import Replicate, run_replicate
+    from bandkit.simulation.scenarios.scenario import fingerprint
 
     tasks: dict[str, Replicate] = {}
     for trial in trials:

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from bandkit import provenance
+from bandkit.documents.database import RemoveDocument
+from bandkit.documents.provenance import envelope
+from bandkit.documents.result import Brief
 from bandkit.errors import InputError, did_you_mean
-from bandkit.output import printable
+from bandkit.files.serialising import printable
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 from bandkit.store.database import open_for_writing
 from bandkit.store.overlaps import withdraw
@@ -16,17 +17,22 @@ from bandkit.store.sources import Source, list_sources, location_of
 Name = Path | str | int
 
 
-@dataclass(frozen=True)
-class RemoveResult:
-    document: dict[str, Any]
+@dataclass(frozen=True, repr=False)
+class RemoveResult(Brief):
+    document: RemoveDocument
 
 
 def remove(
     sources: Iterable[Name] | Name, db: Path | str = DEFAULT_DATABASE, *, wait: float = DEFAULT_WAIT
 ) -> RemoveResult:
-    """Remove files, named by path or by their number in `status`, with all their sheets or members.
+    """Remove files with all their sheets or members.
 
     Records that they had superseded are in force again. The files themselves need not exist.
+
+    Args:
+        sources: Paths, or numbers as `status` gives them.
+        db: The database.
+        wait: Seconds to wait for a busy database.
     """
     db = Path(db)
     names = [sources] if isinstance(sources, Name) else list(sources)
@@ -35,9 +41,8 @@ def remove(
         hashes = {_hash_of(str(name), held, db) for name in names}
         leaving = [source for source in held if source.sha256 in hashes]
         withdraw(connection, leaving)
-    body = {"removed": [source.as_json() for source in leaving], "warnings": []}
-    inputs = [{"path": source.path, "sha256": source.sha256} for source in leaving]
-    return RemoveResult(provenance.document(body, inputs=inputs))
+    made = envelope([], ({"path": source.path, "sha256": source.sha256} for source in leaving))
+    return RemoveResult({**made, "removed": [source.as_json() for source in leaving]})
 
 
 def _hash_of(name: str, held: list[Source], db: Path) -> str:

@@ -3,41 +3,43 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from bandkit.analyses.experiment import load_experiment
 from bandkit.analyses.result_folder import RESULT
 from bandkit.analyses.study import FORMAT_VERSION
+from bandkit.documents.provenance import envelope
+from bandkit.documents.result import Brief
+from bandkit.documents.simulation import SimulatedDataset, SimulateDocument
 from bandkit.errors import UsageError
+from bandkit.files.serialising import json_text
+from bandkit.files.writing import check_replaceable, result_folder, write_texts
 from bandkit.histories.captures import CaptureHistories
-from bandkit.histories.history_csv import history_csv_text
-from bandkit.histories.inp_writer import inp_text
-from bandkit.histories.marray_csv import marray_csv_text
+from bandkit.histories.formats.history_csv import history_csv_text
+from bandkit.histories.formats.inp.writer import inp_text
+from bandkit.histories.formats.marray_csv import marray_csv_text
 from bandkit.histories.reduction import to_marray
-from bandkit.output import check_replaceable, json_text, result_folder
 from bandkit.progress import SILENT, Progress
-from bandkit.provenance import document
-from bandkit.reports.estimate_rows import labelled_csv
-from bandkit.reports.simulation_text import simulation_text
+from bandkit.reports.blocks.estimate_rows import labelled_csv
+from bandkit.reports.results.simulation_text import simulation_text
+from bandkit.simulation.birds.realised import realised_rates, yearly_moments
+from bandkit.simulation.birds.simulator import ScenarioSimulator, count_data, withheld
 from bandkit.simulation.options import SimulateOptions
-from bandkit.simulation.realised import realised_rates, yearly_moments
-from bandkit.simulation.scenario import Scenario
-from bandkit.simulation.simulator import Simulator, count_data, withheld
-from bandkit.simulation.truth import stream
-from bandkit.simulation.truth_table import truth_rows
+from bandkit.simulation.scenarios.scenario import Scenario
+from bandkit.simulation.truth.table import truth_rows
+from bandkit.simulation.truth.values import stream
 
 if TYPE_CHECKING:
-    from bandkit.simulation.fieldwork import Fieldwork
+    from bandkit.simulation.mock_exports.fieldwork import Fieldwork
 
 TRUTH, REALISED = "truth/values.csv", "truth/realised.csv"
 
 
-@dataclass(frozen=True, eq=False)
-class SimulateResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulateResult(Brief):
     histories: list[CaptureHistories]
     """One for each of the document's `datasets`."""
-    document: dict[str, Any]
-    """As schemas/simulate.schema.json."""
+    document: SimulateDocument
 
     def table(self) -> str:
         return simulation_text(self.document)
@@ -50,9 +52,14 @@ class SimulateResult:
 def simulate(
     options: SimulateOptions, out: Path | str | None = None, *, progress: Progress = SILENT
 ) -> SimulateResult:
-    """Simulate each scenario, and write the data into a folder if `out` names one.
+    """Simulate each scenario.
 
     Replicate n holds the same birds as replicate n of a power analysis.
+
+    Args:
+        options: The scenarios, and the form of the data.
+        out: A result folder to write. Without it nothing is written.
+        progress: Where to show progress.
     """
     if out is not None:
         check_replaceable(Path(out), TRUTH)
@@ -65,70 +72,59 @@ def simulate(
             made.append(_dataset(simulator, replicate, options.withhold))
             advance(len(made))
     histories, datasets = map(list, zip(*made, strict=True))
-    body = {
+    settings = {"seed": runs[0][0].scenario.seed, "simulation": options.section(SimulateOptions)}
+    document: SimulateDocument = {
+        **envelope(loaded.warnings, loaded.inputs, **settings),
         "command": "simulate",
         "title": loaded.experiment.title,
         "datasets": datasets,
-        "warnings": [caution.as_json() for caution in loaded.warnings],
     }
-    result = SimulateResult(
-        histories,
-        document(
-            body,
-            inputs=loaded.inputs,
-            seed=runs[0][0].scenario.seed,
-            simulation=options.section(SimulateOptions),
-        ),
-    )
+    result = SimulateResult(histories, document)
     if out is not None:
         with result_folder(Path(out), TRUTH) as draft:
             for (simulator, n), birds, dataset in zip(runs, histories, datasets, strict=True):
                 stem = simulator.scenario.name + f"_{n:0{len(str(count))}}" * (count > 1)
                 dataset["files"] = _write(birds, simulator, n, options, draft / stem)
-            (draft / TRUTH).parent.mkdir()
-            for name, text in (
-                (TRUTH, _csv(result.document, "truth", ("value",))),
-                (REALISED, result.csv()),
-                (RESULT, json_text(result.document)),
-            ):
-                (draft / name).write_text(text, encoding="utf-8", newline="")
+            truth = _csv(result.document, "truth", ("value",))
+            files = {TRUTH: truth, REALISED: result.csv(), RESULT: json_text(result.document)}
+            write_texts(draft, files)
     return result
 
 
 def _dataset(
-    simulator: Simulator, replicate: int, withhold: tuple[str, ...]
-) -> tuple[CaptureHistories, dict[str, Any]]:
+    simulator: ScenarioSimulator, replicate: int, withhold: tuple[str, ...]
+) -> tuple[CaptureHistories, SimulatedDataset]:
     scenario, truth = simulator.scenario, simulator.truth(replicate)
     whole = simulator.histories(truth, replicate)
     rng = stream(scenario.seed, "hidden paths", scenario.name, replicate)
-    rates = realised_rates(simulator.generator, truth.cells, whole, rng)
+    rates = realised_rates(simulator.rate_tables, truth.cells, whole, rng)
     histories = withheld(whole, withhold)
     counts = zip(histories.groups, count_data(histories), strict=True)
     return histories, {
         "scenario": scenario.name,
         "replicate": replicate,
-        "model": simulator.process.model.name,
+        "model": simulator.transitions.model.name,
         "files": [],
         "groups": [{"labels": labels, "counts": own} for labels, own in counts],
-        "truth": truth_rows(simulator.process, truth),
+        "truth": truth_rows(simulator.transitions, truth),
         "rates": rates,
         "moments": yearly_moments(rates),
     }
 
 
-def _csv(result: dict[str, Any], key: str, figures: tuple[str, ...]) -> str:
-    rows = [dataset | row for dataset in result["datasets"] for row in dataset[key]]
+def _csv(result: SimulateDocument, key: Literal["truth", "rates"], figures: tuple[str, ...]) -> str:
+    rows = [{**dataset, **row} for dataset in result["datasets"] for row in dataset[key]]
     return labelled_csv(rows, ("scenario", "replicate"), figures)
 
 
 def _write(
     histories: CaptureHistories,
-    simulator: Simulator,
+    simulator: ScenarioSimulator,
     replicate: int,
     options: SimulateOptions,
     stem: Path,
 ) -> list[str]:
-    model, scenario = simulator.process.model, simulator.scenario
+    model, scenario = simulator.transitions.model, simulator.scenario
     form = options.write or ("histories" if model.uses_recaptures else "marray")
     exports = []
     if form == "marray":
@@ -138,7 +134,7 @@ def _write(
     elif form == "inp":
         ending, text = ".inp", inp_text(histories, model.name)
     else:
-        from bandkit.simulation.dialects import write_exports
+        from bandkit.simulation.mock_exports.dialects import write_exports
 
         seed = int(stream(scenario.seed, "fieldwork", scenario.name, replicate).integers(2**62))
         written = write_exports(
@@ -151,7 +147,7 @@ def _write(
 
 
 def _fieldwork(scenario: Scenario) -> "Fieldwork":
-    from bandkit.simulation.fieldwork import Fieldwork, Place
+    from bandkit.simulation.mock_exports.fieldwork import FieldSite, Fieldwork
 
     settings = dict(scenario.fieldwork)
     for kind, names in (("banding", scenario.layout.states), ("recovery", scenario.layout.areas)):
@@ -162,7 +158,7 @@ def _fieldwork(scenario: Scenario) -> "Fieldwork":
             wanted = f"a table of lists for {', '.join(names)}" if names else "one list"
             raise UsageError(f"[fieldwork] {kind}_regions: give {wanted}, with no region twice.")
         settings[f"{kind}_places"] = tuple(
-            Place(region, name) for name, own in by_name.items() for region in own
+            FieldSite(region, name) for name, own in by_name.items() for region in own
         )
     return Fieldwork(**settings)
 

@@ -7,10 +7,10 @@ from pydantic import model_validator
 
 from bandkit.checks.options import CheckOptions
 from bandkit.errors import UsageError, unknown_format
-from bandkit.exports.text import read_toml
+from bandkit.files.text import read_toml
 from bandkit.harvest.options import HarvestOptions
-from bandkit.histories.data_file import DataFile
-from bandkit.inference.specification import ModelSpec, Sampling
+from bandkit.histories.formats.options import DataFile
+from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
 from bandkit.selection.source import Database
@@ -53,7 +53,12 @@ class Study(
 
 
 def load_study(path: Path | str | None = None, /, **flags: Any) -> Study:
-    """The settings of a TOML study file, if any, overridden by `flags` that are not None."""
+    """The settings of a TOML study file, if any, overridden by `flags` that are not None.
+
+    Args:
+        path: The study file.
+        flags: Fields of `Study`.
+    """
     from_file = _read(Path(path)) if path is not None else {}
     typed = {name: value for name, value in flags.items() if value is not None}
     try:

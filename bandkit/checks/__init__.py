@@ -1,1 +1,1 @@
-"""Convergence, identifiability, goodness of fit, prior sensitivity and comparison."""
+"""What is asked of a finished fit."""

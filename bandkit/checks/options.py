@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from bandkit.errors import UsageError
-from bandkit.inference.specification import ModelSpec
+from bandkit.inference.spec.options import ModelSpec
 from bandkit.settings import Settings
 
 

@@ -1,53 +1,58 @@
 """Every check that applies to a fit. One that cannot be made says why, and the fit stands."""
 
+import os
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from bandkit.checks.correlation import correlations
-from bandkit.checks.fit import Fit
-from bandkit.checks.goodness import bootstrap, goodness_of_fit
+from bandkit.checks.goodness.overall import bootstrap, goodness_of_fit
+from bandkit.checks.goodness.recapture_tests import recapture_tests
 from bandkit.checks.options import CheckOptions
-from bandkit.checks.prior_influence import prior_movement, prior_sensitivity
-from bandkit.checks.recapture_tests import recapture_tests
-from bandkit.errors import BandkitError, Caution
-from bandkit.inference.specification import Sampling
+from bandkit.checks.sensitivity.correlation import correlations
+from bandkit.checks.sensitivity.prior_influence import prior_movement, prior_sensitivity
+from bandkit.documents.fit import Checks
+from bandkit.documents.warnings import Caution
+from bandkit.errors import BandkitError
+from bandkit.inference.fitting.fit import Fit
+from bandkit.inference.spec.options import Sampling
 from bandkit.progress import SILENT, Progress
 
-Check = Callable[[], tuple[dict[str, Any], list[Caution]]]
+Found = TypeVar("Found")
 
 
 def review(
     fit: Fit, options: CheckOptions, sampling: Sampling, progress: Progress = SILENT
-) -> tuple[dict[str, Any], list[Caution]]:
+) -> tuple[Checks, list[Caution]]:
     """A fit document's `checks`, each None where it does not apply, and their warnings."""
-    problem = fit.problem
-    options.check_against(problem.spec)
-    checks: dict[str, tuple[object, Check]] = {
-        "correlation": (problem.design.correlations, lambda: correlations(fit)),
-        "prior_sensitivity": (
-            options.prior_sensitivity,
-            lambda: prior_sensitivity(fit, sampling, progress),
-        ),
-        "goodness_of_fit": (True, lambda: goodness_of_fit(fit)),
-        "bootstrap": (options.bootstrap, lambda: bootstrap(fit, options.bootstrap, progress)),
-        "recapture_tests": (problem.process.model.uses_recaptures, lambda: recapture_tests(fit)),
-        "prior_movement": (fit.sample, lambda: prior_movement(fit)),
-    }
-    results: dict[str, Any] = dict.fromkeys(checks)
-    cautions = []
+    problem, cautions = fit.problem, list[Caution]()
+
+    def attempt(
+        applies: object, check: Callable[..., tuple[Found, list[Caution]]], *more: object
+    ) -> Found | None:
+        try:
+            result, found = check(fit, *more) if applies else (None, [])
+        except Exception as error:  # the fit may have taken an hour, and is still of use
+            result, found = None, [_failure(check.__name__, error)]
+        cautions.extend(found)
+        return result
+
     with threadpool_limits(1):  # threaded BLAS only spins at these sizes
-        for name, (applies, check) in checks.items():
-            if applies:
-                results[name], found = _attempt(name, check)
-                cautions += found
-    return results, cautions
+        return {
+            "correlation": attempt(problem.design.correlations, correlations),
+            "prior_sensitivity": attempt(
+                options.prior_sensitivity, prior_sensitivity, sampling, progress
+            ),
+            "goodness_of_fit": attempt(True, goodness_of_fit),
+            "bootstrap": attempt(options.bootstrap, bootstrap, options.bootstrap, progress),
+            "recapture_tests": attempt(problem.transitions.model.uses_recaptures, recapture_tests),
+            "prior_movement": attempt(fit.sample, prior_movement),
+        }, cautions
 
 
-def _attempt(name: str, check: Check) -> tuple[dict[str, Any] | None, list[Caution]]:
-    try:
-        return check()
-    except Exception as error:  # the fit may have taken an hour, and is still of use
-        why = str(error) if isinstance(error, BandkitError) else f"A bug: {error!r}."
-        return None, [Caution("check-failed", f"Not checked: {name.replace('_', ' ')}. {why}")]
+def _failure(name: str, error: Exception) -> Caution:
+    is_bug = not isinstance(error, BandkitError)
+    if is_bug and os.environ.get("BANDKIT_STRICT"):  # as in the tests
+        raise error
+    why = f"A bug: {error!r}." if is_bug else str(error)
+    return Caution("check-failed", f"Not checked: {name.replace('_', ' ')}. {why}")

@@ -1,11 +1,13 @@
 """Data to stdout or a file; progress and warnings to stderr."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bandkit.output import printable, write_file
+from bandkit.documents.warnings import WarningRow
+from bandkit.files.serialising import printable
+from bandkit.files.writing import write_file
 from bandkit.progress import Progress
 
 
@@ -20,7 +22,7 @@ def tell(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def warn(warnings: Iterable[Mapping[str, str]]) -> None:
+def warn(warnings: Iterable[WarningRow]) -> None:
     """Print a document's `warnings`."""
     for warning in warnings:
         tell(f"Warning [{warning['code']}]: {warning['message']}")

@@ -11,8 +11,8 @@ from bandkit.cli.console import ConsoleProgress, emit, tell, warn
 from bandkit.cli.flags import Format, FormatFlag, StudyFile, with_flags
 from bandkit.errors import EXIT_NOT_CONVERGED
 from bandkit.harvest.options import ReportingOptions
-from bandkit.histories.data_file import DataFile
-from bandkit.inference.specification import ModelSpec, Sampling
+from bandkit.histories.formats.options import DataFile
+from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
 from bandkit.selection.source import Database

@@ -5,18 +5,19 @@ import inspect
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Literal, Protocol, get_args, get_origin
+from typing import Annotated, Any, Protocol, get_args, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
 
-from bandkit.output import json_text
-from bandkit.settings import Repeatable, Settings, flag_name
+from bandkit.documents.common import Document
+from bandkit.files.serialising import json_text
+from bandkit.settings import Repeatable, Settings, choices_of, flag_name
 
 
 class Result(Protocol):
     @property
-    def document(self) -> dict[str, Any]: ...
+    def document(self) -> Document: ...
     def table(self) -> str: ...
     def csv(self) -> str: ...
 
@@ -85,11 +86,11 @@ def _help(field: FieldInfo) -> str:
 
 
 def _metavar(annotation: Any) -> str:
+    if choices := choices_of(annotation):
+        return "|".join(choices)
     for kind in (annotation, *get_args(annotation)):
         if get_origin(kind) is tuple and int in get_args(kind):
             return "LIST"
-        if get_origin(kind) is Literal:
-            return "|".join(map(str, get_args(kind)))
         if kind in (Path, int, float):
             return {Path: "PATH", int: "N", float: "X"}[kind]
     return "TEXT"

@@ -9,8 +9,8 @@ from bandkit.analyses.study import load_study
 from bandkit.cli.console import emit, tell, warn
 from bandkit.cli.flags import OutFile, StudyFile, with_flags
 from bandkit.cli.overwriting import refuse_overwriting
-from bandkit.histories.data_file import DataFile
-from bandkit.output import json_text
+from bandkit.files.serialising import json_text
+from bandkit.histories.formats.options import DataFile
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
 from bandkit.selection.source import Database

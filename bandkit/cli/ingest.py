@@ -1,5 +1,6 @@
 """`bandkit ingest`, and the flags that the database's commands share."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,9 +8,9 @@ import typer
 
 from bandkit.cli.console import ConsoleProgress, emit, warn
 from bandkit.cli.flags import Format, FormatFlag
-from bandkit.exports.limits import REJECTED_PERCENT
-from bandkit.output import csv_text, json_text
-from bandkit.reports.terminal import table_text
+from bandkit.files.limits import REJECTED_PERCENT
+from bandkit.files.serialising import csv_text, json_text
+from bandkit.reports.blocks.terminal import table_text
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 
 DatabaseFlag = Annotated[Path, typer.Option("--db", metavar="PATH", help="The database.")]
@@ -91,7 +92,9 @@ def command(
     emit(json_text(document) if is_json else sources_text(document["files"], output_format))
 
 
-def sources_text(sources: list[dict[str, Any]], output_format: Format, title: str = "") -> str:
+def sources_text(
+    sources: Sequence[Mapping[str, Any]], output_format: Format, title: str = ""
+) -> str:
     """Sources and their row counts, as a table or CSV."""
     keys = ["source", "path", "part", "dialect", "holds", *_COUNTS]
     if output_format is Format.TABLE and not any(source["part"] for source in sources):

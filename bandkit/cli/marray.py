@@ -8,7 +8,7 @@ from bandkit.analyses.study import load_study
 from bandkit.cli.console import emit, warn
 from bandkit.cli.flags import Format, OutFile, StudyFile, with_flags
 from bandkit.cli.overwriting import refuse_overwriting
-from bandkit.histories.data_file import DataFile
+from bandkit.histories.formats.options import DataFile
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
 from bandkit.selection.source import Database

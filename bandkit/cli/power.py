@@ -9,8 +9,8 @@ from bandkit.analyses.power import PowerOptions, power
 from bandkit.cli.console import ConsoleProgress, emit, tell, warn
 from bandkit.cli.flags import Format, FormatFlag, with_flags
 from bandkit.cli.simulate import ScenarioArgument
-from bandkit.jobs.workers import Workers
 from bandkit.simulation.options import QuestionFlags, ScenarioFlags
+from bandkit.workers import Workers
 
 
 @with_flags(ScenarioFlags, QuestionFlags, Workers)

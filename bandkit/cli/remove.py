@@ -7,7 +7,7 @@ import typer
 from bandkit.cli.console import emit
 from bandkit.cli.flags import Format, FormatFlag
 from bandkit.cli.ingest import DatabaseFlag, WaitFlag, sources_text
-from bandkit.output import json_text
+from bandkit.files.serialising import json_text
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 
 

@@ -33,8 +33,10 @@ def command(
     from bandkit.jobs.run import run_job
 
     job = load_job(job_file, **flags)
-    result = preview_job(job) if dry_run else run_job(job, force=force, progress=ConsoleProgress())
-    emit(output_format.text_of(result))
     if dry_run:
-        warn(result.document["warnings"])
-    raise typer.Exit(result.document.get("exit_code", 0))
+        plan = preview_job(job)
+        emit(output_format.text_of(plan))
+        return warn(plan.document["warnings"])
+    result = run_job(job, force=force, progress=ConsoleProgress())
+    emit(output_format.text_of(result))
+    raise typer.Exit(result.exit_code)

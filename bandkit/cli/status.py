@@ -1,6 +1,6 @@
 """`bandkit status`."""
 
-from typing import Annotated, Any
+from typing import Annotated, Final
 
 import typer
 
@@ -8,8 +8,9 @@ from bandkit.cli.console import emit
 from bandkit.cli.flags import Format, FormatFlag, OutFile
 from bandkit.cli.ingest import DatabaseFlag, WaitFlag, sources_text
 from bandkit.cli.overwriting import refuse_overwriting
-from bandkit.output import csv_text, json_text
-from bandkit.reports.terminal import table_text
+from bandkit.documents.database import RejectRow, SpeciesRow
+from bandkit.files.serialising import csv_text, json_text
+from bandkit.reports.blocks.terminal import table_text
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 
 _REJECTS_SHOWN = 20
@@ -39,7 +40,7 @@ def command(
     if output_format is Format.JSON:
         text = json_text(document)
     elif rejects:
-        keys = ["path", "line", "reason", "record"]
+        keys: Final = ("path", "line", "reason", "record")
         write = csv_text if output_format is Format.CSV else table_text
         text = write(keys, [[reject[key] for key in keys] for reject in document["rejects"]])
     elif output_format is Format.CSV:
@@ -50,7 +51,7 @@ def command(
     emit(text, out)
 
 
-def _species(species: list[dict[str, Any]]) -> str:
+def _species(species: list[SpeciesRow]) -> str:
     header = ["species", "code", "birds banded", "banding years", "encounters", "encounter years"]
     rows = [
         [
@@ -70,12 +71,12 @@ def _span(years: list[int]) -> str:
     return "-".join(map(str, sorted({*years[:1], *years[-1:]})))
 
 
-def _rejects(rejects: list[dict[str, Any]]) -> str:
+def _rejects(rejects: list[RejectRow]) -> str:
     if not rejects:
         return "No rows were rejected.\n"
     title = f"Rejected rows: {len(rejects):,}"
     if len(rejects) > _REJECTS_SHOWN:
         title += f" (the first {_REJECTS_SHOWN}; --rejects lists all)"
-    keys = ["path", "line", "reason"]
+    keys: Final = ("path", "line", "reason")
     rows = [[reject[key] for key in keys] for reject in rejects[:_REJECTS_SHOWN]]
     return table_text(keys, rows, title=title)

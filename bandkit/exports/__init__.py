@@ -1,1 +1,1 @@
-"""Bytes to canonical rows: encodings, dialects, validation and rejects."""
+"""The Lab's export formats: dialects, fields, validation and rejects."""

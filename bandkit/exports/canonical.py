@@ -3,7 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bandkit.exports.layout import Layout
+from bandkit.exports.layout import ColumnLayout
 
 _LATER_BAND = pa.array(["1", "2", "7"])  # band status: replacement, additional, second of two
 _RECAPTURED, _RELEASED_ALIVE = 66, 7
@@ -19,7 +19,7 @@ _OF_THE_ENCOUNTER = (
 Columns = dict[str, pa.ChunkedArray]
 
 
-def canonical_rows(layout: Layout, rows: pa.Table) -> tuple[list[pa.Table], list[pa.Table]]:
+def canonical_rows(layout: ColumnLayout, rows: pa.Table) -> tuple[list[pa.Table], list[pa.Table]]:
     """Tables of releases, and of encounters. A column that the export lacks is left out."""
     rows = _with_birds(rows)
     if layout.holds == "encounters":

@@ -15,9 +15,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from bandkit.errors import InputError
-from bandkit.exports.layout import Layout, field_of
-from bandkit.exports.numbers import cleaned
-from bandkit.exports.records import Splitter, folded, is_total
+from bandkit.exports.layout import ColumnLayout, field_of
+from bandkit.files.delimited import Splitter, folded, is_total
+from bandkit.files.numbers import cleaned
 
 _WORKERS = 2
 _RUNS_AHEAD = 8
@@ -31,13 +31,13 @@ class Reject(NamedTuple):
 
 
 @dataclass
-class Cells:
+class CellBatch:
     lines: np.ndarray
     columns: dict[int, pa.Array]  # by position in the file
     rejects: list[Reject] = field(default_factory=list)
 
 
-def read_cells(layout: Layout, runs: Iterator[bytes]) -> Iterator[Cells]:
+def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatch]:
     splitter = Splitter(layout.header.delimiter, layout.header.line, len(layout.header.names))
     types, twins = _column_types(layout), layout.twins()
     for run, columns in _split_ahead(layout, types, runs):
@@ -46,7 +46,7 @@ def read_cells(layout: Layout, runs: Iterator[bytes]) -> Iterator[Cells]:
         else:
             first = splitter.line + 1
             splitter.line += len(columns[layout.columns["species"]])
-            cells = Cells(np.arange(first, splitter.line + 1, dtype=np.int32), columns)
+            cells = CellBatch(np.arange(first, splitter.line + 1, dtype=np.int32), columns)
         for one, other in twins:
             if cells.columns[one].cast(pa.string()) != cells.columns[other].cast(pa.string()):
                 raise InputError(
@@ -57,7 +57,7 @@ def read_cells(layout: Layout, runs: Iterator[bytes]) -> Iterator[Cells]:
         yield cells
 
 
-def _column_types(layout: Layout) -> dict[int, pa.DataType]:
+def _column_types(layout: ColumnLayout) -> dict[int, pa.DataType]:
     coded = pa.dictionary(pa.int32(), pa.string())
     types = {other: pa.string() for _, other in layout.twins()}
     for name, at in layout.columns.items():
@@ -66,7 +66,7 @@ def _column_types(layout: Layout) -> dict[int, pa.DataType]:
 
 
 def _split_ahead(
-    layout: Layout, types: dict[int, pa.DataType], runs: Iterator[bytes]
+    layout: ColumnLayout, types: dict[int, pa.DataType], runs: Iterator[bytes]
 ) -> Iterator[tuple[bytes, dict[int, pa.Array] | None]]:
     """Each run with its columns, if it is regular. An empty run marks the end."""
     waiting: deque[tuple[bytes, Future[dict[int, pa.Array] | None]]] = deque()
@@ -81,7 +81,7 @@ def _split_ahead(
 
 
 def _split_regular(
-    layout: Layout, types: dict[int, pa.DataType], run: bytes
+    layout: ColumnLayout, types: dict[int, pa.DataType], run: bytes
 ) -> dict[int, pa.Array] | None:
     header = layout.header
     if header.delimiter == " " or not run.endswith(b"\n"):
@@ -113,7 +113,7 @@ def _split_regular(
     return None if any(_may_not_be_data(layout, cell) for cell in species) else columns
 
 
-def _may_not_be_data(layout: Layout, species: str) -> bool:
+def _may_not_be_data(layout: ColumnLayout, species: str) -> bool:
     """Whether a row could be blank, a header or a total, going by its species."""
     if species.isdigit():
         return False
@@ -122,8 +122,8 @@ def _may_not_be_data(layout: Layout, species: str) -> bool:
 
 
 def _split_by_line(
-    layout: Layout, types: dict[int, pa.DataType], splitter: Splitter, run: bytes
-) -> Cells:
+    layout: ColumnLayout, types: dict[int, pa.DataType], splitter: Splitter, run: bytes
+) -> CellBatch:
     width, species = len(layout.header.names), layout.columns["species"]
     # Some programs leave out a row's last cells when they are empty.
     needed = 1 + max(at for name, at in layout.columns.items() if name != "other_bands")
@@ -143,10 +143,10 @@ def _split_by_line(
             lines.append(line)
             rows.append(cells + [""] * (width - len(cells)))
     columns = {at: pa.array([row[at] for row in rows], kind) for at, kind in types.items()}
-    return Cells(np.array(lines, dtype=np.int32), columns, rejects)
+    return CellBatch(np.array(lines, dtype=np.int32), columns, rejects)
 
 
-def _is_not_data(layout: Layout, line: int, cells: list[str]) -> bool:
+def _is_not_data(layout: ColumnLayout, line: int, cells: list[str]) -> bool:
     header = layout.header
     if not any(cleaned(cell) for name, cell in zip(header.names, cells, strict=False) if name):
         return True
@@ -160,7 +160,7 @@ def _is_not_data(layout: Layout, line: int, cells: list[str]) -> bool:
     return False
 
 
-def _refuse_if_cut(layout: Layout, line: int, cells: list[str]) -> None:
+def _refuse_if_cut(layout: ColumnLayout, line: int, cells: list[str]) -> None:
     """The file's last line has no line end. Is it a whole row?"""
     width = layout.header.named_width
     is_footer = len(cells) == 1 and " " in cells[0].strip()

@@ -6,15 +6,16 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from bandkit.errors import Caution, InputError
-from bandkit.exports import limits
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError
 from bandkit.exports.canonical import canonical_rows
 from bandkit.exports.cells import Reject, read_cells
-from bandkit.exports.layout import Layout, NotAnExportError, detect_layout, field_of
-from bandkit.exports.packing import read_parts
-from bandkit.exports.records import folded, read_header
-from bandkit.exports.text import NotTextError
+from bandkit.exports.layout import ColumnLayout, NotAnExportError, detect_layout, field_of
 from bandkit.exports.validation import Validator
+from bandkit.files import limits
+from bandkit.files.archives import read_parts
+from bandkit.files.delimited import folded, read_header
+from bandkit.files.text import NotTextError
 
 _BATCH_ROWS = 250_000
 _BATCH_REJECTS = 20_000
@@ -31,7 +32,7 @@ class Batch:
 @dataclass(frozen=True)
 class Export:
     part: str
-    layout: Layout
+    layout: ColumnLayout
     batches: Iterator[Batch]  # to be read before the next export is asked for
 
 
@@ -63,7 +64,7 @@ def read_exports(
         cautions.append(Caution("parts-skipped", message))
 
 
-def _batches(layout: Layout, runs: Iterator[bytes]) -> Iterator[Batch]:
+def _batches(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[Batch]:
     validator = Validator(layout)
     tables: list[pa.Table] = []
     rejects: list[Reject] = []
@@ -80,7 +81,7 @@ def _batches(layout: Layout, runs: Iterator[bytes]) -> Iterator[Batch]:
     yield _batch(layout, tables, rejects)
 
 
-def _batch(layout: Layout, tables: list[pa.Table], rejects: list[Reject]) -> Batch:
+def _batch(layout: ColumnLayout, tables: list[pa.Table], rejects: list[Reject]) -> Batch:
     good = sum(map(len, tables))
     releases, encounters = canonical_rows(layout, pa.concat_tables(tables)) if good else ([], [])
     return Batch(releases, encounters, rejects, good + len(rejects))

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from bandkit.exports.codes import region_codes, species_numbers
-from bandkit.exports.numbers import readings
+from bandkit.files.numbers import readings
 
 BAND_DIGITS = 15
 

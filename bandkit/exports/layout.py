@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from difflib import SequenceMatcher
 from functools import cache
 
-from bandkit.errors import Caution, InputError, UsageError, did_you_mean
-from bandkit.exports.records import Header, folded
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError, UsageError, did_you_mean
+from bandkit.files.delimited import Header, folded
 from bandkit.resources import bundled
 
 _FEWEST_KNOWN = 4  # fewer, and the table is something else, such as a list of codes
@@ -22,7 +23,7 @@ class NotAnExportError(InputError):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     label: str
     header: Header
     dialect: str
@@ -97,7 +98,7 @@ def parse_column_map(pairs: Sequence[str]) -> dict[str, str]:
     return mapped
 
 
-def detect_layout(header: Header, label: str, column_map: Mapping[str, str]) -> Layout:
+def detect_layout(header: Header, label: str, column_map: Mapping[str, str]) -> ColumnLayout:
     columns = _match(header, column_map)
     if len(columns) < _FEWEST_KNOWN and header.looks_like_data() and len(header.names) >= 6:
         raise InputError(
@@ -109,7 +110,7 @@ def detect_layout(header: Header, label: str, column_map: Mapping[str, str]) -> 
     holds = _holds(dialect, columns)
     required, wanted = _needs(dialect, holds, columns)
     absent = tuple(field for field in wanted if not _has(field, columns))
-    layout = Layout(label, header, dialect, holds, _used(holds, columns), absent)
+    layout = ColumnLayout(label, header, dialect, holds, _used(holds, columns), absent)
     if missing := [field for field in required if not _has(field, columns)]:
         example = f"{missing[0]}={next(iter(layout.nearest(missing[0])), 'COLUMN')}"
         is_export = len(columns) >= _FEWEST_KNOWN

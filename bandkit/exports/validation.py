@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bandkit.exports.cells import Cells, Reject
+from bandkit.exports.cells import CellBatch, Reject
 from bandkit.exports.dates import is_day_first, parse_date
 from bandkit.exports.fields import BAND_DIGITS, BadValueError, Field, export_fields
-from bandkit.exports.layout import Layout
-from bandkit.exports.numbers import cleaned
-from bandkit.output import printable
+from bandkit.exports.layout import ColumnLayout
+from bandkit.files.numbers import cleaned
+from bandkit.files.serialising import printable
 
 _LONGEST_VALUE = 200
 _LONGEST_SHOWN = 40
@@ -23,12 +23,12 @@ _MONTH_LENGTHS = np.array([31, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31] +
 class Validator:
     """Validates the batches of one export."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: ColumnLayout) -> None:
         self.layout = layout
         self.fields = export_fields(layout.header.delimiter)
         self.parse = lru_cache(maxsize=200_000)(self._parse)
 
-    def validate(self, cells: Cells) -> tuple[pa.Table, list[Reject]]:
+    def validate(self, cells: CellBatch) -> tuple[pa.Table, list[Reject]]:
         """The good rows, with `line` and a column per field, and the others with their reasons."""
         columns = {"line": pa.array(cells.lines)}
         reasons: dict[int, str] = {}
@@ -98,7 +98,7 @@ class Validator:
             for row in pc.indices_nonzero(empty).to_pylist():
                 yield row, f"{self.layout.name(names[0])} is empty"
 
-    def _rejects(self, cells: Cells, reasons: dict[int, str]) -> list[Reject]:
+    def _rejects(self, cells: CellBatch, reasons: dict[int, str]) -> list[Reject]:
         rows = pa.array(list(reasons))
         names = self.layout.header.names
         shown = [

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from bandkit.errors import Caution, first_few
-from bandkit.harvest.yearly import Row
+from bandkit.documents.harvest import HarvestYear, RewardYear
+from bandkit.documents.warnings import Caution
+from bandkit.errors import first_few
 from bandkit.selection.values import as_ranges
 
 _FEW_RECOVERIES = 7  # below this, Chapman's estimator tends to run low
 
 
-def yearly_cautions(rows: Sequence[Row], pooled: Sequence[Row]) -> Iterator[Caution]:
+def yearly_cautions(
+    rows: Sequence[HarvestYear], pooled: Sequence[HarvestYear]
+) -> Iterator[Caution]:
     if none := _which(rows, lambda row: row["released"] and not row["direct"]):
         yield Caution(
             "no-direct-recoveries",
@@ -40,7 +43,7 @@ def yearly_cautions(rows: Sequence[Row], pooled: Sequence[Row]) -> Iterator[Caut
         )
 
 
-def reward_cautions(rows: Sequence[Row], reward_bands_kept: int) -> Iterator[Caution]:
+def reward_cautions(rows: Sequence[RewardYear], reward_bands_kept: int) -> Iterator[Caution]:
     if reward_bands_kept:
         yield Caution(
             "reward-bands-included",
@@ -55,7 +58,7 @@ def reward_cautions(rows: Sequence[Row], reward_bands_kept: int) -> Iterator[Cau
         )
 
 
-def _which(rows: Sequence[Row], test: Callable[[Row], object]) -> str:
+def _which(rows: Sequence[HarvestYear], test: Callable[[HarvestYear], object]) -> str:
     years: dict[str, list[int]] = {}
     for row in filter(test, rows):
         years.setdefault(" ".join(row["labels"].values()), []).append(row["year"])

@@ -4,15 +4,18 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
+from bandkit.documents.harvest import HarvestShare
+from bandkit.harvest.counts import HarvestCounts, Recovered
 from bandkit.harvest.input_tables import ReportingRates, Totals
 from bandkit.harvest.shares import Weighted, shares
-from bandkit.harvest.tallies import Recovered, Tallies
-from bandkit.harvest.yearly import Row, with_se
+from bandkit.harvest.yearly import with_se
 
 _PLACE_LABELS = ("region", "flyway")
 
 
-def distribution_rows(tallies: Tallies, reporting: ReportingRates | None) -> list[Row]:
+def distribution_rows(
+    tallies: HarvestCounts, reporting: ReportingRates | None
+) -> list[HarvestShare]:
     """The share of each group and origin's harvest that is taken in each area, over all years."""
     cells = defaultdict(list)
     for recovery, cell in _harvested(tallies.recoveries, reporting):
@@ -22,8 +25,8 @@ def distribution_rows(tallies: Tallies, reporting: ReportingRates | None) -> lis
 
 
 def derivation_rows(
-    tallies: Tallies, reporting: ReportingRates | None, populations: Totals
-) -> list[Row]:
+    tallies: HarvestCounts, reporting: ReportingRates | None, populations: Totals
+) -> list[HarvestShare]:
     """The share of each area's harvest that comes from each origin, over all years."""
 
     def traits(group: int, year: int, origin: str) -> dict[str, object]:
@@ -71,8 +74,10 @@ def _harvested(
         yield recovery, cell
 
 
-def _share_rows(cells: dict[tuple[Any, str], list[Weighted]], whole: str, part: str) -> list[Row]:
-    rows = []
+def _share_rows(
+    cells: dict[tuple[Any, str], list[Weighted]], whole: str, part: str
+) -> list[HarvestShare]:
+    rows: list[Any] = []
     for (labels, name), own in cells.items():
         recoveries: dict[str, float] = defaultdict(int)
         for cell in own:

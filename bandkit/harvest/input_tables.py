@@ -6,8 +6,8 @@ from pathlib import Path
 
 from bandkit.errors import InputError, first_few
 from bandkit.exports.codes import species_numbers
-from bandkit.exports.tables import Table, read_table
-from bandkit.harvest.rates import Estimate
+from bandkit.files.tables import Table, read_table
+from bandkit.harvest.rates import ValueWithSE
 from bandkit.histories.labels import AGES
 from bandkit.selection import values
 from bandkit.selection.flyways import FLYWAY_STATES
@@ -21,7 +21,7 @@ _SEXES |= {"false": "f"}  # R reads a column of F as logical
 @dataclass(frozen=True)
 class ReportingRates:
     label: str
-    rates: dict[int, dict[str, Estimate]]
+    rates: dict[int, dict[str, ValueWithSE]]
     """By season, then by recovery place. ELSEWHERE covers every place without a row."""
 
     def require(self, seasons: Iterable[int]) -> None:
@@ -31,7 +31,7 @@ class ReportingRates:
                 "Add a row for each, or narrow --years and --last-season."
             )
 
-    def row_for(self, season: int, places: Sequence[str] = ()) -> tuple[str, Estimate]:
+    def row_for(self, season: int, places: Sequence[str] = ()) -> tuple[str, ValueWithSE]:
         """The place and rate of the narrowest row that covers a recovery."""
         for place in (*map(str.casefold, places), ELSEWHERE):
             if place in self.rates[season]:
@@ -50,7 +50,7 @@ class Totals:
     label: str
     name: str
     columns: tuple[str, ...]
-    totals: dict[tuple[str, ...], Estimate]
+    totals: dict[tuple[str, ...], ValueWithSE]
 
     def key(self, traits: Mapping[str, object]) -> tuple[str, ...]:
         for column in self.columns:
@@ -73,7 +73,7 @@ class Totals:
                 "Add a row for each, or narrow the selection."
             )
 
-    def of(self, traits: Mapping[str, object]) -> Estimate:
+    def of(self, traits: Mapping[str, object]) -> ValueWithSE:
         return self.totals[self.key(traits)]
 
 
@@ -86,7 +86,7 @@ def read_reporting_rates(path: Path, areas: Collection[str] = ()) -> ReportingRa
     for row, text in enumerate(table.texts("reporting_rate")):
         if places[row] and not text:  # a wider place's rate would stand in for it unseen
             raise InputError(f"{table.where(row)}: reporting_rate is empty. Fill in or delete it.")
-    rates: dict[int, dict[str, Estimate]] = {}
+    rates: dict[int, dict[str, ValueWithSE]] = {}
     for row, rate in _estimates(table, "reporting_rate", keys):
         if not 0.001 <= rate.value <= 1:
             raise InputError(
@@ -123,13 +123,15 @@ def _read_totals(path: Path, name: str, key: str, factor: float) -> Totals:
     ]
     keys = list(zip(*cells, strict=True))
     totals = {
-        keys[row]: Estimate(total.value * factor, total.se * factor)
+        keys[row]: ValueWithSE(total.value * factor, total.se * factor)
         for row, total in _estimates(table, name, keys)
     }
     return Totals(table.label, name, columns, totals)
 
 
-def _estimates(table: Table, name: str, keys: Sequence[object]) -> Iterator[tuple[int, Estimate]]:
+def _estimates(
+    table: Table, name: str, keys: Sequence[object]
+) -> Iterator[tuple[int, ValueWithSE]]:
     """Rows that have a value. One without counts as missing, if it is ever needed."""
     first_row: dict[object, int] = {}
     pairs = zip(table.numbers(name, None), table.numbers("se", None), strict=True)
@@ -146,7 +148,7 @@ def _estimates(table: Table, name: str, keys: Sequence[object]) -> Iterator[tupl
                 f"{table.where(row)}: line {table.lines[earlier]} already gives this {name}. "
                 "Keep one row; columns that bandkit does not read cannot tell two apart."
             )
-        yield row, Estimate(value, se)
+        yield row, ValueWithSE(value, se)
 
 
 def _place(table: Table, row: int, text: str, areas: Collection[str]) -> str:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bandkit.errors import InputError
 from bandkit.harvest.input_tables import ELSEWHERE, ReportingRates
-from bandkit.harvest.rates import Estimate
+from bandkit.harvest.rates import ValueWithSE
 
 Draws = NDArray[np.float64]
 
@@ -34,12 +34,12 @@ def mortality_draws(
     harvest = recovery / np.stack([reported[year] for year in years], axis=1)
     if crippling_loss is None:
         return {"harvest_rate": harvest, "natural_mortality": 1 - survival - harvest}
-    lost = _proportions(Estimate(crippling_loss, crippling_loss_se), draws, [seed, 1])
+    lost = _proportions(ValueWithSE(crippling_loss, crippling_loss_se), draws, [seed, 1])
     kill = harvest / (1 - lost[:, None])
     return {"harvest_rate": harvest, "kill_rate": kill, "natural_mortality": 1 - survival - kill}
 
 
-def rates_everywhere(reporting: ReportingRates, years: Sequence[int]) -> dict[int, Estimate]:
+def rates_everywhere(reporting: ReportingRates, years: Sequence[int]) -> dict[int, ValueWithSE]:
     """Each season's one rate. Call it before sampling, to refuse an unfit table early."""
     reporting.require(years)
     for year in years:
@@ -57,7 +57,7 @@ def rates_everywhere(reporting: ReportingRates, years: Sequence[int]) -> dict[in
     return {year: reporting.rates[year][ELSEWHERE] for year in years}
 
 
-def _proportions(estimate: Estimate, draws: int, seed: list[int]) -> Draws:
+def _proportions(estimate: ValueWithSE, draws: int, seed: list[int]) -> Draws:
     """Beta draws with this mean and SD."""
     mean = estimate.value
     if not estimate.variance:

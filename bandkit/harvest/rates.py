@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 
-class Estimate(NamedTuple):
+class ValueWithSE(NamedTuple):
     value: float
     se: float
 
@@ -14,31 +14,31 @@ class Estimate(NamedTuple):
         return self.se**2
 
 
-UNDEFINED = Estimate(math.nan, math.nan)
+UNDEFINED = ValueWithSE(math.nan, math.nan)
 
 
-def recovery_rate(released: float, direct: float) -> Estimate:
+def recovery_rate(released: float, direct: float) -> ValueWithSE:
     """f = d / b. With no recovery the variance formula gives 0, which is no measure of doubt."""
     if not released:
         return UNDEFINED
     rate = direct / released
     known = direct > 0 and released > 1
-    return Estimate(rate, math.sqrt(rate * (1 - rate) / (released - 1)) if known else math.nan)
+    return ValueWithSE(rate, math.sqrt(rate * (1 - rate) / (released - 1)) if known else math.nan)
 
 
-def ratio(top: Estimate, bottom: Estimate) -> Estimate:
+def ratio(top: ValueWithSE, bottom: ValueWithSE) -> ValueWithSE:
     """The ratio of independent estimates, by the delta method."""
     if not bottom.value > 0:
         return UNDEFINED
     value = top.value / bottom.value
-    return Estimate(value, math.sqrt(top.variance + value**2 * bottom.variance) / bottom.value)
+    return ValueWithSE(value, math.sqrt(top.variance + value**2 * bottom.variance) / bottom.value)
 
 
-def kill_rate(harvest_rate: Estimate, crippling_loss: Estimate) -> Estimate:
-    return ratio(harvest_rate, Estimate(1 - crippling_loss.value, crippling_loss.se))
+def kill_rate(harvest_rate: ValueWithSE, crippling_loss: ValueWithSE) -> ValueWithSE:
+    return ratio(harvest_rate, ValueWithSE(1 - crippling_loss.value, crippling_loss.se))
 
 
-def mean_reporting_rate(by_region: Sequence[tuple[float, Estimate]]) -> Estimate:
+def mean_reporting_rate(by_region: Sequence[tuple[float, ValueWithSE]]) -> ValueWithSE:
     """The one rate that corrects (recoveries, rate) pairs as their own rates would.
 
     Its variance has each rate's own, and the chance in where the recoveries fell.
@@ -54,20 +54,24 @@ def mean_reporting_rate(by_region: Sequence[tuple[float, Estimate]]) -> Estimate
         count**2 * rate.variance / rate.value**4 + count * (1 / rate.value - 1 / mean) ** 2
         for count, rate in by_region
     )
-    return Estimate(mean, mean * math.sqrt(spread) / harvested)
+    return ValueWithSE(mean, mean * math.sqrt(spread) / harvested)
 
 
-def lincoln(released: float, direct: float, harvest: Estimate, reporting: Estimate) -> Estimate:
+def lincoln(
+    released: float, direct: float, harvest: ValueWithSE, reporting: ValueWithSE
+) -> ValueWithSE:
     """Abundance at banding, with Chapman's correction."""
     if not released:
         return UNDEFINED
     b, d, total, q = released, direct, harvest.value, reporting.value
     value = (b + 1) * (total + 1) * q / (d + 1) - 1
     if not d:
-        return Estimate(value, math.nan)
+        return ValueWithSE(value, math.nan)
     reported = (b / d) ** 2 * harvest.variance
     reported += total**2 * (b + 1) * (b - d) / ((d + 1) ** 2 * (d + 2))
-    return Estimate(value, math.sqrt((b * total / d) ** 2 * reporting.variance + q**2 * reported))
+    return ValueWithSE(
+        value, math.sqrt((b * total / d) ** 2 * reporting.variance + q**2 * reported)
+    )
 
 
 class RewardTrial(NamedTuple):
@@ -79,7 +83,7 @@ class RewardTrial(NamedTuple):
     control_direct: float
 
 
-def reward_reporting_rate(trials: Sequence[RewardTrial]) -> Estimate:
+def reward_reporting_rate(trials: Sequence[RewardTrial]) -> ValueWithSE:
     """Control over reward recovery rate, taking every reward band as reported.
 
     Trials are combined as Mantel and Haenszel's risk ratio with Greenland and Robins's variance,
@@ -95,4 +99,4 @@ def reward_reporting_rate(trials: Sequence[RewardTrial]) -> Estimate:
     if not reward:
         return UNDEFINED
     rate = control / reward
-    return Estimate(rate, rate * math.sqrt(spread / (control * reward)) if control else math.nan)
+    return ValueWithSE(rate, rate * math.sqrt(spread / (control * reward)) if control else math.nan)

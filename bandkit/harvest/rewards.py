@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
+from bandkit.documents.harvest import RewardYear
 from bandkit.harvest.rates import RewardTrial, reward_reporting_rate
-from bandkit.harvest.yearly import Row, with_se
-from bandkit.selection.queries import query
-from bandkit.selection.records import Selected
+from bandkit.harvest.yearly import with_se
+from bandkit.selection.selected import Selected
+from bandkit.store.queries import query
 
 REWARD_AND_CONTROL = "03,04"
 
@@ -17,7 +19,7 @@ def reward_bands(selected: Selected) -> tuple[int, int]:
     return kept, dropped
 
 
-def reward_rows(selected: Selected) -> list[Row]:
+def reward_rows(selected: Selected) -> list[RewardYear]:
     """A row for each year with both kinds of band, and then one, of no year, for all of them."""
     trials = defaultdict(list)
     for year, *counts in selected.connection.execute(query("harvest/reward_trials")).fetchall():
@@ -28,6 +30,6 @@ def reward_rows(selected: Selected) -> list[Row]:
     return rows
 
 
-def _row(year: int | None, trials: Sequence[RewardTrial]) -> Row:
-    totals = dict(zip(RewardTrial._fields, map(sum, zip(*trials, strict=True)), strict=True))
-    return {"year": year, **totals, **with_se(reporting_rate=reward_reporting_rate(trials))}
+def _row(year: int | None, trials: Sequence[RewardTrial]) -> RewardYear:
+    totals: Any = dict(zip(RewardTrial._fields, map(sum, zip(*trials, strict=True)), strict=True))
+    return {"year": year} | totals | with_se(reporting_rate=reward_reporting_rate(trials))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandkit.harvest.rates import Estimate
+from bandkit.harvest.rates import ValueWithSE
 
 
 class Weighted(NamedTuple):
@@ -19,11 +19,11 @@ class Weighted(NamedTuple):
     """Each error that scales this cell, as a squared CV. Cells with the same key move together."""
 
 
-def shares(cells: Sequence[Weighted]) -> dict[str, Estimate]:
+def shares(cells: Sequence[Weighted]) -> dict[str, ValueWithSE]:
     """Each part's share of the weighted total. One part alone has no SE."""
     parts = sorted({cell.part for cell in cells})
     if len(parts) == 1:
-        return {parts[0]: Estimate(1.0, np.nan)}
+        return {parts[0]: ValueWithSE(1.0, np.nan)}
     member = np.array([cell.part for cell in cells])[:, None] == np.array(parts)
     counts = np.array([cell.recoveries for cell in cells], dtype=float)
     mass = counts * np.array([cell.weight for cell in cells])
@@ -38,4 +38,4 @@ def shares(cells: Sequence[Weighted]) -> dict[str, Estimate]:
     for (_, squared_cv), indices in together.items():
         variance += squared_cv * slope[indices].sum(axis=0) ** 2
     se = np.sqrt(np.maximum(variance, 0))
-    return {part: Estimate(float(share[at]), float(se[at])) for at, part in enumerate(parts)}
+    return {part: ValueWithSE(float(share[at]), float(se[at])) for at, part in enumerate(parts)}

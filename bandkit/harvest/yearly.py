@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from bandkit.documents.common import Labels
+from bandkit.documents.harvest import HarvestYear, Vulnerability
 from bandkit.harvest import rates
+from bandkit.harvest.counts import HarvestCounts, Recovered
 from bandkit.harvest.input_tables import ELSEWHERE, ReportingRates, Totals
-from bandkit.harvest.rates import UNDEFINED, Estimate
-from bandkit.harvest.tallies import Recovered, Tallies
-
-Row = dict[str, Any]
+from bandkit.harvest.rates import UNDEFINED, ValueWithSE
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,11 @@ class Corrections:
 
     reporting: ReportingRates | None = None
     harvests: Totals | None = None
-    crippling_loss: Estimate = UNDEFINED
+    crippling_loss: ValueWithSE = UNDEFINED
 
 
-def with_se(**estimates: Estimate) -> Row:
+def with_se(**estimates: ValueWithSE) -> Any:
+    """Keys of a document's row: each name, and the name with `_se`."""
     return {
         key: None if math.isnan(number) else number
         for name, (value, se) in estimates.items()
@@ -31,7 +32,9 @@ def with_se(**estimates: Estimate) -> Row:
     }
 
 
-def yearly_rows(tallies: Tallies, known: Corrections) -> tuple[list[Row], list[Row]]:
+def yearly_rows(
+    tallies: HarvestCounts, known: Corrections
+) -> tuple[list[HarvestYear], list[HarvestYear]]:
     """Rows by group, and pooled rows for the groups that share one harvest.
 
     Such groups have no Lincoln estimate of their own, which would count the whole harvest in each.
@@ -52,14 +55,14 @@ def yearly_rows(tallies: Tallies, known: Corrections) -> tuple[list[Row], list[R
             sharing[known.harvests.key({**traits, "year": 0})].append(group)
     pools = [groups for groups in sharing.values() if len(groups) > 1]
 
-    def row(groups: list[int], year: int, whole_harvest: bool) -> Row:
+    def row(groups: list[int], year: int, whole_harvest: bool) -> HarvestYear:
         birds = sum(released[group, year] for group in groups)
         harvest = UNDEFINED
         if known.harvests and whole_harvest and birds:
             harvest = known.harvests.of({**tallies.traits[groups[0]], "year": year})
         recoveries = [recovery for group in groups for recovery in direct[group, year]]
         labels = _common_labels([tallies.groups[group] for group in groups])
-        return {"labels": labels, **_figures(year, birds, recoveries, harvest, known)}
+        return _row(labels, year, birds, recoveries, harvest, known)
 
     return (
         [
@@ -71,27 +74,29 @@ def yearly_rows(tallies: Tallies, known: Corrections) -> tuple[list[Row], list[R
     )
 
 
-def vulnerability_rows(rows: Sequence[Row]) -> list[Row]:
+def vulnerability_rows(rows: Sequence[HarvestYear]) -> list[Vulnerability]:
     """The young's direct recovery rate over that of adults with the same other labels."""
-    by_age: dict[tuple[Any, ...], dict[str, Estimate]] = defaultdict(dict)
+    by_age: dict[tuple[Any, ...], dict[str, ValueWithSE]] = defaultdict(dict)
     for row in rows:
         others = tuple(label for label in row["labels"].items() if label[0] != "age")
         rate = rates.recovery_rate(row["released"], row["direct"])
         by_age[others, row["year"]][row["labels"]["age"]] = rate
     return [
-        {
-            "labels": dict(labels),
-            "year": year,
-            **with_se(vulnerability=rates.ratio(ages["young"], ages["adult"])),
-        }
+        {"labels": dict(labels), "year": year}
+        | with_se(vulnerability=rates.ratio(ages["young"], ages["adult"]))
         for (labels, year), ages in by_age.items()
         if len(ages) == 2
     ]
 
 
-def _figures(
-    year: int, released: int, recoveries: list[Recovered], harvest: Estimate, known: Corrections
-) -> Row:
+def _row(
+    labels: Labels,
+    year: int,
+    released: int,
+    recoveries: list[Recovered],
+    harvest: ValueWithSE,
+    known: Corrections,
+) -> Any:
     direct = sum(recovery.birds for recovery in recoveries)
     recovery_rate = rates.recovery_rate(released, direct)
     reporting = harvest_rate = UNDEFINED
@@ -100,6 +105,7 @@ def _figures(
         harvest_rate = rates.ratio(recovery_rate, reporting) if direct else recovery_rate
     abundance = rates.lincoln(released, direct, harvest, reporting)
     return {
+        "labels": labels,
         "year": year,
         "released": released,
         "direct": direct,
@@ -114,10 +120,10 @@ def _figures(
     }
 
 
-def _reporting_rate(table: ReportingRates, year: int, recoveries: list[Recovered]) -> Estimate:
+def _reporting_rate(table: ReportingRates, year: int, recoveries: list[Recovered]) -> ValueWithSE:
     if not recoveries:
         return table.rates[year].get(ELSEWHERE, UNDEFINED)
-    birds: Counter[tuple[str, Estimate]] = Counter()
+    birds: Counter[tuple[str, ValueWithSE]] = Counter()
     for recovery in recoveries:
         birds[table.row_for(year, recovery.places)] += recovery.birds
     return rates.mean_reporting_rate([(count, rate) for (_, rate), count in birds.items()])

@@ -1,9 +1,12 @@
 """Capture histories: the one form in which every model sees its data."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bandkit.arrays import Indices
 
 NOT_SAMPLED = -1
 
@@ -54,3 +57,23 @@ class CaptureHistories:
     @property
     def birds(self) -> float:
         return float(self.count.sum())
+
+
+class Captures(NamedTuple):
+    """An entry per capture, bird by bird in time order."""
+
+    row: Indices
+    occasion: Indices
+    state: Indices
+    is_first: NDArray[np.bool_]
+    is_last: NDArray[np.bool_]
+    is_release: NDArray[np.bool_]
+    """False for the last capture of a removed bird, whose later fate is not known."""
+
+    @classmethod
+    def of(cls, histories: CaptureHistories) -> "Captures":
+        primaries = histories.primaries
+        row, occasion = np.nonzero(primaries > 0)
+        is_first, is_last = np.diff(row, prepend=-1) != 0, np.diff(row, append=-1) != 0
+        state = primaries[row, occasion].astype(np.int64) - 1
+        return cls(row, occasion, state, is_first, is_last, ~(is_last & histories.removed[row]))

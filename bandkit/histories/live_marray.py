@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.captures import CaptureHistories, Captures
 from bandkit.histories.limits import check_limit
 from bandkit.histories.reduction import last_alive
 
@@ -48,13 +48,8 @@ def live_marray(histories: CaptureHistories, age_classes: int | None = None) -> 
     ages = AGE_CLASSES[age_classes or (2 if young.any() else 1)]
     occasions = len(histories.years)
     states, areas = len(histories.states) or 1, len(histories.areas) or 1
-    captured = histories.primaries if max(histories.secondaries) > 1 else histories.captured
-
-    # Captures come out bird by bird in time order, so each one's successor is the next entry.
-    row, occasion = np.nonzero(captured > 0)
-    state = captured[row, occasion].astype(np.int64) - 1
-    is_last = np.diff(row, append=-1) != 0
-    first = occasion[np.diff(row, prepend=-1) != 0]
+    row, occasion, state, is_first, is_last, _ = Captures.of(histories)
+    first = occasion[is_first]
     group = histories.group[row]
     oldest = len(ages) - 1
     age = np.where(young[group], np.minimum(occasion - first[row], oldest), oldest)

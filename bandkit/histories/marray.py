@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bandkit.documents.common import MArraySummary
 from bandkit.histories.captures import CaptureHistories
 
 
@@ -45,7 +46,7 @@ class MArray:
             removed=np.zeros(len(group), dtype=bool),
         )
 
-    def summary(self, group: int) -> dict[str, float | None]:
+    def summary(self, group: int) -> MArraySummary:
         """A group's line in Table 1 of Deane et al. 2023.
 
         A bird recovered n seasons after its banding year gives n known-fate years. Per year

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bandkit.documents.common import AuditRow
 from bandkit.errors import InputError
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
@@ -57,7 +58,7 @@ def _audit(
         ("years", f"first caught outside {as_ranges(years)}", whole, cohorts),
         ("last-season", f"after the {last} season", cohorts, trimmed),
     )
-    rows = [
+    rows: list[AuditRow] = [
         {
             "rule": rule,
             "description": description,

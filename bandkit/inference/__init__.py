@@ -1,1 +1,1 @@
-"""Formulas, priors, the likelihood, and the PyMC and maximum-likelihood backends."""
+"""From a declared model and capture histories to a fit. docs/engine.md explains it."""

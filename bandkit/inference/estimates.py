@@ -2,16 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
 
 import numpy as np
 
-from bandkit.inference.likelihood import Vector
-from bandkit.inference.quantities import Quantity
+from bandkit.arrays import Vector
+from bandkit.documents.common import Doubt, EstimateRow
+from bandkit.inference.predictors.quantities import Quantity
 
 Z95 = 1.959963984540054
-
-Doubt = Literal["confounded", "boundary"]
 
 
 @dataclass(frozen=True)
@@ -26,8 +24,8 @@ class Estimate:
     median: float
     doubt: Doubt | None = None
 
-    def as_json(self) -> dict[str, Any]:
-        return {
+    def as_json(self) -> EstimateRow:
+        row: EstimateRow = {
             "parameter": self.quantity.parameter,
             "at": dict(self.quantity.at),
             "estimate": self.estimate,
@@ -38,7 +36,8 @@ class Estimate:
             "identifiable": self.doubt is None,
             "doubt": self.doubt,
             "fixed": self.quantity.fixed,
-        } | ({"years": list(self.quantity.years)} if self.quantity.years else {})
+        }
+        return {**row, "years": list(self.quantity.years)} if self.quantity.years else row
 
 
 def from_draws(
@@ -49,9 +48,9 @@ def from_draws(
     positions = np.array([0.025, 0.975, 0.5]) * (pooled.shape[1] - 1)
     below, part = positions.astype(int), positions % 1
     quantiles = pooled[:, below] + part * (pooled[:, below + 1] - pooled[:, below])
-    spread = (pooled - pooled[:, :1]).std(axis=1, ddof=1)  # exactly 0 for a fixed cell
-    mean = np.where(spread > 0, pooled.mean(axis=1), pooled[:, 0])
-    return _rows(quantities, np.c_[mean, spread, quantiles], doubts)
+    sd = (pooled - pooled[:, :1]).std(axis=1, ddof=1)  # exactly 0 for a fixed cell
+    mean = np.where(sd > 0, pooled.mean(axis=1), pooled[:, 0])
+    return _rows(quantities, np.c_[mean, sd, quantiles], doubts)
 
 
 def from_maximum(

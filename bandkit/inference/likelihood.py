@@ -1,57 +1,34 @@
 """The one likelihood that both backends use."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bandkit.arrays import Vector
 from bandkit.histories.captures import CaptureHistories
-from bandkit.inference import program
-from bandkit.inference.circuit import Circuit, Node
-from bandkit.inference.design import Design
-from bandkit.inference.process import Process
-from bandkit.inference.segments import history_factors
-
-Vector = NDArray[np.float64]
-
-
-class NodeValues:
-    """Evaluates some nodes of a circuit: (..., cells) probabilities in, (..., nodes) out."""
-
-    def __init__(self, process: Process, nodes: Sequence[Node], circuit: Circuit | None = None):
-        tape = (circuit or process.circuit).tape(nodes, process.index)
-        self._program = program.pack(program.tape_parts(tape), slots=tape.slots)
-        self._size = len(nodes)
-
-    def __call__(self, cells: Vector) -> Vector:
-        flat = np.full((int(np.prod(cells.shape[:-1])), cells.shape[-1] + 1), _IRRELEVANT)
-        flat[:, :-1] = cells.reshape(len(flat), -1)
-        values = np.empty((len(flat), self._size))
-        program.kernel("node_values")(flat, values, *self._program)
-        return values.reshape(*cells.shape[:-1], self._size)
-
-
-# Stands in for cells that are no parameter, such as the last S of a Brownie model: they cancel.
-_IRRELEVANT = 0.5
+from bandkit.inference.hmm.rates import IRRELEVANT, NodeValues
+from bandkit.inference.hmm.segments import history_factors
+from bandkit.inference.kernel import program
+from bandkit.inference.predictors.design_matrix import DesignMatrix
 
 
 class Likelihood:
     """As in MARK: conditional on first release, with no multinomial constant."""
 
-    def __init__(self, design: Design, histories: CaptureHistories, c_hat: float = 1) -> None:
+    def __init__(self, design: DesignMatrix, histories: CaptureHistories, c_hat: float = 1) -> None:
         """With `c_hat`, a quasi-likelihood: each bird counts for 1 / c_hat."""
-        self.design, self.process, self.histories = design, design.process, histories
-        self._factors = factors = history_factors(self.process, histories)
+        self.design, self.transitions, self.histories = design, design.transitions, histories
+        self._factors = factors = history_factors(self.transitions, histories)
         self._nodes, self._node_of = np.unique(factors.node, return_inverse=True)
         counts = np.bincount(self._node_of, factors.power * histories.count[factors.row])
         weights = factors.circuit.sufficient(
             dict(zip(self._nodes.tolist(), counts.tolist(), strict=True))
         )
-        self.tape = factors.circuit.tape(list(weights), self.process.index)
+        self.tape = factors.circuit.tape(list(weights), self.transitions.index)
         self._parts = design.parts | program.tape_parts(self.tape)
         self._parts[program.OUTPUT_WEIGHT] = np.array(list(weights.values())) / c_hat
-        self._parts[program.CELL_FIXED] = np.append(design.parts[program.CELL_FIXED], _IRRELEVANT)
+        self._parts[program.CELL_FIXED] = np.append(design.parts[program.CELL_FIXED], IRRELEVANT)
         self._program = self.packed_with({})
         self._kernel: Callable[..., float] = program.kernel("log_likelihood")
 
@@ -62,7 +39,7 @@ class Likelihood:
         return self._kernel(whole, gradient, *self._program), gradient[: len(coefficients)]
 
     def packed_with(self, priors: program.Parts, size: int = 0) -> program.Program:
-        cells, fixed = len(self.process.cells) + 1, len(self.design.fixed)
+        cells, fixed = len(self.transitions.cells) + 1, len(self.design.fixed)
         return program.pack(self._parts | priors, cells, self.tape.slots, fixed, size)
 
     def per_history(self, cells: Vector) -> Vector:
@@ -75,7 +52,7 @@ class Likelihood:
     @property
     def sample_size(self) -> float:
         """The number of releases that could be seen again, which MARK uses in AICc."""
-        histories, model = self.histories, self.process.model
+        histories, model = self.histories, self.transitions.model
         released = histories.primaries > 0
         last = released.shape[1] - 1 - released[:, ::-1].argmax(axis=1)
         taken = np.flatnonzero(histories.removed)
@@ -88,4 +65,4 @@ class Likelihood:
 
     @cached_property
     def _node_values(self) -> NodeValues:
-        return NodeValues(self.process, self._nodes.tolist(), self._factors.circuit)
+        return NodeValues(self.transitions, self._nodes.tolist(), self._factors.circuit)

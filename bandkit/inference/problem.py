@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from bandkit.errors import Caution
+from bandkit.documents.warnings import Caution
 from bandkit.histories.captures import CaptureHistories
-from bandkit.inference.covariates import read_covariates
-from bandkit.inference.design import Design
-from bandkit.inference.layout import Layout
+from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.likelihood import Likelihood
-from bandkit.inference.process import Process
-from bandkit.inference.quantities import Quantities
-from bandkit.inference.specification import ModelSpec
-from bandkit.inference.structure import Covariates, resolve_structure
-from bandkit.inference.support import check_support, model_for, reduced_for
+from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.predictors.quantities import Quantities
+from bandkit.inference.spec.covariates import Covariates, read_covariates
+from bandkit.inference.spec.layout import StudyLayout
+from bandkit.inference.spec.options import ModelSpec
+from bandkit.inference.spec.structure import resolve_structure
+from bandkit.inference.spec.support import check_support, model_for, reduced_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,18 +20,29 @@ class Problem:
     spec: ModelSpec
     histories: CaptureHistories
     """The data as fitted."""
-    process: Process
-    design: Design
+    transitions: Transitions
+    design: DesignMatrix
     likelihood: Likelihood
     quantities: Quantities
     warnings: list[Caution]
 
+    @property
+    def process(self) -> Transitions:
+        """The name that release 0.1 gives `transitions`."""
+        return self.transitions
+
     def with_histories(self, histories: CaptureHistories) -> "Problem":
         """The same model for other birds from the same cohorts, without building it again."""
-        histories, warnings = reduced_for(self.process.model, histories, self.spec.unobservable)
+        histories, warnings = reduced_for(self.transitions.model, histories, self.spec.unobservable)
         likelihood = Likelihood(self.design, histories)
         return Problem(
-            self.spec, histories, self.process, self.design, likelihood, self.quantities, warnings
+            self.spec,
+            histories,
+            self.transitions,
+            self.design,
+            likelihood,
+            self.quantities,
+            warnings,
         )
 
 
@@ -39,13 +50,14 @@ def build_problem(
     histories: CaptureHistories, spec: ModelSpec, covariates: Covariates | None = None
 ) -> Problem:
     """`covariates` stands in for the file that `spec` names."""
+    spec.check_covariance_prior()
     model = model_for(histories, spec)
     check_support(model, histories, spec)
     histories, warnings = reduced_for(model, histories, spec.unobservable)
     if covariates is None and spec.covariates:
         covariates = read_covariates(spec.covariates)
-    layout = Layout.of(histories)
-    process = Process(resolve_structure(model, layout, spec, covariates), layout)
-    design = Design(process)
+    layout = StudyLayout.of(histories)
+    transitions = Transitions(resolve_structure(model, layout, spec, covariates), layout)
+    design = DesignMatrix(transitions)
     likelihood = Likelihood(design, histories)
-    return Problem(spec, histories, process, design, likelihood, Quantities(design), warnings)
+    return Problem(spec, histories, transitions, design, likelihood, Quantities(design), warnings)

@@ -1,1 +1,1 @@
-"""Scheduled runs, and work spread over local cores or a Dask cluster."""
+"""Scheduled runs."""

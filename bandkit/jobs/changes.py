@@ -4,14 +4,15 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bandkit.jobs.records import Estimates
-from bandkit.reports.estimate_rows import label as cell_label
+from bandkit.documents.jobs import Change, Changes
+from bandkit.jobs.receipts import Estimates
+from bandkit.reports.blocks.estimate_rows import label as cell_label
 
 MAX_LISTED = 200
 _ROUNDING = 1e-9
 
 Row = Mapping[str, Any]
-Figure = tuple[str, Row, float | None, float | None]
+Labelled = tuple[str, Row, float | None, float | None]
 """Name, labels, value and SE."""
 
 
@@ -27,28 +28,28 @@ def main_estimates(command: str, document: Row) -> Estimates:
     }
 
 
-def changes_between(before: Estimates, after: Estimates) -> dict[str, Any]:
+def changes_between(before: Estimates, after: Estimates) -> Changes:
     """Counts, and the changes themselves: moves by size in SEs, then new and dropped figures."""
-    rows = []
+    rows: list[Change] = []
     for label in {**after, **before}:
         (old, old_se), (new, new_se) = (one.get(label, (None, None)) for one in (before, after))
-        row = {"label": label, "before": old, "after": new, "in_ses": None}
+        row: Change = {"label": label, "before": old, "after": new, "in_ses": None}
         if old is None or new is None:
             rows.append(row)
         elif not math.isclose(old, new, rel_tol=_ROUNDING, abs_tol=_ROUNDING**1.5):
             se = old_se or new_se
-            rows.append(row | {"in_ses": (new - old) / se if se else None})
+            rows.append({**row, "in_ses": (new - old) / se if se else None})
     added, dropped = len(after.keys() - before.keys()), len(before.keys() - after.keys())
     rows.sort(key=_prominence)
-    counts = {"moved": len(rows) - added - dropped, "added": added, "dropped": dropped}
-    return {**counts, "estimates": rows[:MAX_LISTED]}
+    moved = len(rows) - added - dropped
+    return {"moved": moved, "added": added, "dropped": dropped, "estimates": rows[:MAX_LISTED]}
 
 
-def _prominence(row: Row) -> tuple[bool, float]:
+def _prominence(row: Change) -> tuple[bool, float]:
     return row["before"] is None or row["after"] is None, -abs(row["in_ses"] or 0)
 
 
-def _figures(command: str, document: Row) -> Iterator[Figure]:
+def _figures(command: str, document: Row) -> Iterator[Labelled]:
     if command == "fit":
         for row in document["estimates"]:
             yield row["parameter"], row["at"], row["estimate"], row["se"]
@@ -78,7 +79,7 @@ def _figures(command: str, document: Row) -> Iterator[Figure]:
                     yield name, {**group["labels"], **at}, row[name], None
 
 
-def _marray_figures(document: Row) -> Iterator[Figure]:
+def _marray_figures(document: Row) -> Iterator[Labelled]:
     for group in document["groups"]:
         for name, value in group["summary"].items():
             yield name, group["labels"], value, None

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bandkit.errors import UsageError
-from bandkit.output import printable
+from bandkit.files.serialising import printable
 
 MAX_ANALYSES = 5_000
 MAX_NAME_BYTES = 100

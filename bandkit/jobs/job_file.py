@@ -1,19 +1,18 @@
 """Reading a job file, and validating all of it before any work."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bandkit.analyses.study import Study, load_study
-from bandkit.errors import UsageError, did_you_mean, unknown_format
+from bandkit.errors import UsageError, blaming, did_you_mean, unknown_format
 from bandkit.exports.layout import parse_column_map
-from bandkit.exports.text import read_toml
+from bandkit.files.text import read_toml
 from bandkit.jobs import fan_out, keys
 from bandkit.jobs.plan import Analysis, Ingest, Job, JobSettings
-from bandkit.settings import Settings
+from bandkit.settings import Settings, underscored
 
 FORMAT_VERSION = 1
 
@@ -21,20 +20,24 @@ _SECTIONS = ("format_version", "ingest", "selection", "analysis")
 _ANALYSIS_KEYS = ("name", "command", "for_each", "study", "use_selection")
 _PROBLEMS_SHOWN = 20
 
-Table = dict[str, Any]
+Keys = dict[str, Any]
 
 
 def load_job(path: Path | str, /, **flags: Any) -> Job:
     """A job file, with its top-level keys overridden by `flags` that are not None.
 
     One `UsageError` lists the first fault of each analysis that has any.
+
+    Args:
+        path: The job file.
+        flags: Any of `out`, `db`, `wait`, `workers` and `scheduler`.
     """
     written = read_toml(Path(path))
     file = Path(path).absolute()  # a cluster's workers have another working directory
     version = written.get("format_version", written.get("format-version", FORMAT_VERSION))
     if str(version) != str(FORMAT_VERSION):
         raise unknown_format(path, version, FORMAT_VERSION)
-    with _at(str(path)):
+    with blaming(str(path)):
         table = _table(written, [*_SECTIONS, *JobSettings.model_fields])
         settings = _job_settings(table, file, flags)
         entries = table.get("analysis", [])
@@ -42,9 +45,9 @@ def load_job(path: Path | str, /, **flags: Any) -> Job:
             raise UsageError("Start each analysis with [[analysis]], in double brackets.")
         if not entries and "ingest" not in table:
             raise UsageError("There is nothing to do. Add an [[analysis]].")
-    with _at(f"{path}, [ingest]"):
+    with blaming(f"{path}, [ingest]"):
         ingest = _ingest(table["ingest"]) if "ingest" in table else None
-    with _at(f"{path}, [selection]"):
+    with blaming(f"{path}, [selection]"):
         shared = Study.values_in_file(_table(table.get("selection", {}), keys.SHARED_KEYS), file)
 
     analyses: list[Analysis] = []
@@ -52,7 +55,7 @@ def load_job(path: Path | str, /, **flags: Any) -> Job:
     for number, entry in enumerate(entries, 1):
         name = entry.get("name") if isinstance(entry, dict) else None
         try:
-            with _at(f"{path}, analysis {number}" + (f" {name!r:.80}" if name else "")):
+            with blaming(f"{path}, analysis {number}" + (f" {name!r:.80}" if name else "")):
                 analyses += _analyses(entry, shared, settings, file)
         except UsageError as error:
             problems.append(str(error))
@@ -63,7 +66,7 @@ def load_job(path: Path | str, /, **flags: Any) -> Job:
             break
     if problems:
         raise UsageError("\n".join(problems))
-    with _at(str(path)):
+    with blaming(str(path)):
         _refuse_shared_folders(analyses)
         fits = [analysis for analysis in analyses if analysis.command == "fit"]
         linked = tuple(_linked(analysis, fits, file) for analysis in analyses)
@@ -72,27 +75,14 @@ def load_job(path: Path | str, /, **flags: Any) -> Job:
     return job
 
 
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except UsageError as error:
-        raise UsageError(f"{place}: {error}") from None
-
-
-def _table(written: Any, known: Collection[str]) -> Table:
+def _table(written: Any, known: Collection[str]) -> Keys:
     """A TOML table with `_` for `-` in its keys, all of which must be known."""
     if not isinstance(written, dict):
         raise UsageError("This must be one section of key = value lines.")
-    table = {}
-    for key, value in written.items():
-        name = key.replace("-", "_")
-        if name not in known:
+    for key in written:
+        if (name := key.replace("-", "_")) not in known:
             raise UsageError(f"The key '{key}' is unknown here.{_hint(name, known)}")
-        if name in table:
-            raise UsageError(f"'{key}' is set twice. Keep one.")
-        table[name] = value
-    return table
+    return underscored(written)
 
 
 def _hint(key: str, known: Collection[str]) -> str:
@@ -103,7 +93,7 @@ def _hint(key: str, known: Collection[str]) -> str:
     return did_you_mean(key, known)
 
 
-def _job_settings(table: Table, file: Path, flags: Mapping[str, Any]) -> JobSettings:
+def _job_settings(table: Keys, file: Path, flags: Mapping[str, Any]) -> JobSettings:
     defaults = {name: str(JobSettings.model_fields[name].default) for name in ("out", "db")}
     own = {key: value for key, value in table.items() if key not in _SECTIONS}
     typed = {name: value for name, value in flags.items() if value is not None}
@@ -121,7 +111,7 @@ def _ingest(written: Any) -> Ingest:
     return ingest
 
 
-def _analyses(entry: Any, shared: Table, job: JobSettings, file: Path) -> list[Analysis]:
+def _analyses(entry: Any, shared: Keys, job: JobSettings, file: Path) -> list[Analysis]:
     command = entry.get("command") if isinstance(entry, dict) else None
     if not isinstance(command, str) or command not in keys.KEYS:
         hint = did_you_mean(str(command), keys.KEYS)
@@ -152,7 +142,7 @@ def _analyses(entry: Any, shared: Table, job: JobSettings, file: Path) -> list[A
     return analyses
 
 
-def _inherited(own: Table, kind: type[Settings], shared: Table, file: Path) -> Table:
+def _inherited(own: Keys, kind: type[Settings], shared: Keys, file: Path) -> Keys:
     """The values from [selection], then from a study file. Takes those two keys out of `own`."""
     study, uses_selection = own.pop("study", None), own.pop("use_selection", True)
     if not isinstance(uses_selection, bool):

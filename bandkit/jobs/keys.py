@@ -10,16 +10,16 @@ from bandkit.analyses.study import Study
 from bandkit.checks.options import CheckOptions, CompareOptions
 from bandkit.errors import UsageError
 from bandkit.harvest.options import HarvestOptions, ReportingOptions
-from bandkit.histories.data_file import DataFile
-from bandkit.inference.constraints import parse_fix, parse_share, parse_target
-from bandkit.inference.formulas import parse_formula
-from bandkit.inference.specification import ModelSpec, Sampling
-from bandkit.jobs.workers import Workers
-from bandkit.models import MODELS
+from bandkit.histories.formats.options import DataFile
+from bandkit.inference.spec.constraints import parse_fix, parse_share, parse_target
+from bandkit.inference.spec.formulas import parse_formula
+from bandkit.inference.spec.options import ModelSpec, Sampling
+from bandkit.models import ALIASES, declared, model_names
 from bandkit.selection.design import CaptureDesign, parse_zones
 from bandkit.selection.rules import Selection
 from bandkit.selection.source import Database
 from bandkit.settings import Settings, Several
+from bandkit.workers import Workers
 
 
 class MArrayStudy(Study):
@@ -75,16 +75,16 @@ def named_files(settings: Settings) -> dict[str, list[Path]]:
 
 def _check_fit(study: Study) -> None:
     if study.model is None:
-        raise UsageError(f"A fit needs a model: one of {', '.join(MODELS)} or kendall.")
-    if study.covariance_prior and study.time != "correlated":
-        raise UsageError('covariance_prior needs time = "correlated".')
+        raise UsageError(f"A fit needs a model: one of {', '.join(model_names())}.")
+    study.check_covariance_prior()
     study.check_against(study)
     targets = [parse_target(text, "--prior", "'S=uniform(0.1,0.99)'")[0] for text in study.prior]
     named = [target.name.partition(".")[0] for target in targets if target.name != "rho"]
     named += [parse_formula(text)[0] for text in study.formula]
     named += [parse_fix(text).target.name for text in study.fix]
     named += [name for text in study.share for name in parse_share(text)]
-    models = [model for name, model in MODELS.items() if name.startswith(study.model)]
+    names = ALIASES.get(study.model, [study.model])
+    models = [declared(name, study.recovery, resightings=True) for name in names]
     known = dict.fromkeys(parameter.name for model in models for parameter in model.parameters)
     if unknown := [name for name in named if name not in known]:
         raise UsageError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from bandkit.output import printable
+from bandkit.files.serialising import printable
 from bandkit.progress import SILENT, Progress
 
 

@@ -9,11 +9,12 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from bandkit.documents.result import Brief
 from bandkit.errors import InputError
-from bandkit.exports.limits import REJECTED_PERCENT
-from bandkit.jobs.workers import Workers
+from bandkit.files.limits import REJECTED_PERCENT
 from bandkit.selection.source import Database
 from bandkit.settings import Settings, Several
+from bandkit.workers import Workers
 
 
 class JobSettings(Workers, Database):
@@ -59,8 +60,8 @@ class Analysis:
         return isinstance(self.settings, Database) and not dict(self.settings)["data"]
 
 
-@dataclass(frozen=True)
-class Job:
+@dataclass(frozen=True, repr=False)
+class Job(Brief):
     file: Path
     settings: JobSettings
     ingest: Ingest | None

@@ -5,20 +5,22 @@ from os.path import exists  # unlike Path's, it takes a name that is too long
 from pathlib import Path
 from typing import Any
 
-from bandkit import provenance
-from bandkit.errors import Caution, InputError
+from bandkit.documents.jobs import PlanDocument, PlannedAnalysis
+from bandkit.documents.provenance import envelope, file_input
+from bandkit.documents.result import Brief
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError
+from bandkit.files.serialising import csv_text, printable
 from bandkit.jobs.keys import named_files
 from bandkit.jobs.plan import Analysis, Job
-from bandkit.output import csv_text, printable
-from bandkit.reports.terminal import table_text
+from bandkit.reports.blocks.terminal import table_text
 
 _HEADER = ("name", "command", "waits for", "settings")
 
 
-@dataclass(frozen=True)
-class JobPreview:
-    document: dict[str, Any]
-    """As schemas/plan.schema.json."""
+@dataclass(frozen=True, repr=False)
+class JobPreview(Brief):
+    document: PlanDocument
 
     def table(self) -> str:
         plan = self.document
@@ -45,7 +47,11 @@ class JobPreview:
 
 
 def preview_job(job: Job) -> JobPreview:
-    """Nothing is written, and the database is not opened."""
+    """What a job would do. Nothing is written, and the database is not opened.
+
+    Args:
+        job: As `load_job` read it.
+    """
     exports, problems = [], []
     try:
         exports = job.exports()
@@ -53,7 +59,7 @@ def preview_job(job: Job) -> JobPreview:
         problems.append(str(error))
     missing = {path: None for analysis in job.analyses for path in _missing(analysis)}
     problems += [f"There is no {path}, so the analyses that read it will fail." for path in missing]
-    analyses = [
+    analyses: list[PlannedAnalysis] = [
         {
             "name": analysis.name,
             "command": analysis.command,
@@ -66,14 +72,15 @@ def preview_job(job: Job) -> JobPreview:
         }
         for analysis in job.analyses
     ]
-    body = {
+    cautions = [Caution("file-missing", problem) for problem in problems]
+    document: PlanDocument = {
+        **envelope(cautions, [file_input(job.file)]),
         "db": str(job.settings.db),
         "out": str(job.settings.out),
         "exports": list(map(str, exports)),
         "analyses": analyses,
-        "warnings": [Caution("file-missing", problem).as_json() for problem in problems],
     }
-    return JobPreview(provenance.document(body, inputs=[provenance.file_input(job.file)]))
+    return JobPreview(document)
 
 
 def _missing(analysis: Analysis) -> list[Path]:

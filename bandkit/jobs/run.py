@@ -4,33 +4,35 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
 
-from bandkit import provenance
-from bandkit.errors import BandkitError, Caution, InputError
+from bandkit.documents.database import IngestDocument
+from bandkit.documents.jobs import AnalysisEntry, ManifestDocument
+from bandkit.documents.provenance import envelope, file_input
+from bandkit.documents.result import Brief
+from bandkit.documents.warnings import Caution, WarningRow
+from bandkit.errors import BandkitError, InputError
+from bandkit.files.serialising import csv_text
 from bandkit.jobs.fan_out import INDEX, LOG
 from bandkit.jobs.log import Log, now
 from bandkit.jobs.plan import Analysis, Job
-from bandkit.jobs.results import Entry, Results, locked
+from bandkit.jobs.results import ResultsFolder, locked
 from bandkit.jobs.work import Done, Task, carry_out
-from bandkit.jobs.workers import run_tasks, usable_cores
-from bandkit.output import csv_text
 from bandkit.progress import SILENT, Progress
-from bandkit.reports.job_pages import status_rows
-from bandkit.reports.terminal import table_text
+from bandkit.reports.blocks.terminal import table_text
+from bandkit.reports.results.job_pages import status_rows
+from bandkit.workers import run_tasks, usable_cores
 
 # A bug, wrong usage, bad input, a busy database, and last a fit that did not converge.
 _WORST_FIRST = (1, 2, 3, 5, 4)
 
 
-@dataclass(frozen=True)
-class JobResult:
-    document: dict[str, Any]
-    """The manifest, as schemas/manifest.schema.json."""
+@dataclass(frozen=True, repr=False)
+class JobResult(Brief):
+    document: ManifestDocument
 
     @property
     def exit_code(self) -> int:
-        return int(self.document["exit_code"])
+        return self.document["exit_code"] or 0
 
     def table(self) -> str:
         return table_text(*status_rows(self.document))
@@ -40,9 +42,14 @@ class JobResult:
 
 
 def run_job(job: Job, *, force: bool = False, progress: Progress = SILENT) -> JobResult:
-    """Run a job that `load_job` read. `force` runs unchanged analyses too.
+    """Run a job.
 
     The failure of the ingest or of an analysis is in the result, and is not raised.
+
+    Args:
+        job: As `load_job` read it.
+        force: Run unchanged analyses too.
+        progress: Where to show progress.
     """
     with locked(job.settings.out, job.settings.wait) as results:
         run = _Run(job, results, force, progress)
@@ -57,13 +64,13 @@ def run_job(job: Job, *, force: bool = False, progress: Progress = SILENT) -> Jo
 
 
 class _Run:
-    def __init__(self, job: Job, results: Results, force: bool, progress: Progress) -> None:
+    def __init__(self, job: Job, results: ResultsFolder, force: bool, progress: Progress) -> None:
         self._job, self._results, self._force = job, results, force
         self._log = Log(results.out / LOG, echo=progress)
-        self._started_at, self._source = now(), provenance.file_input(job.file)
-        self._entries: dict[str, Entry] = {}
-        self._ingested: dict[str, Any] = {"files": [], "provenance": {"inputs": []}}
-        self._warnings: list[dict[str, str]] = []
+        self._started_at, self._source = now(), file_input(job.file)
+        self._entries: dict[str, AnalysisEntry] = {}
+        self._ingested: IngestDocument = {**envelope(), "files": []}
+        self._warnings: list[WarningRow] = []
         self._no_database: BandkitError | None = None
 
     def start(self) -> None:
@@ -168,7 +175,7 @@ class _Run:
             if analysis.name not in self._entries:
                 self._note(analysis, error)
 
-    def finish(self, stopped_by: BaseException | None = None) -> dict[str, Any]:
+    def finish(self, stopped_by: BaseException | None = None) -> ManifestDocument:
         if stopped_by:
             self._log.say(f"stopped by {stopped_by!r}")
             self._fail_rest(self._job.analyses, BandkitError("The run was stopped first."))
@@ -176,7 +183,8 @@ class _Run:
         codes = {entry["exit_code"] for entry in entries}
         codes.add(self._no_database.exit_code if self._no_database else 0)
         code = next((code for code in _WORST_FIRST if code in codes), 0)
-        body = {
+        manifest: ManifestDocument = {
+            **envelope([], [self._source, *self._ingested["provenance"]["inputs"]]),
             "command": "run",
             "job": str(self._job.file),
             "started_at": self._started_at,
@@ -191,8 +199,6 @@ class _Run:
             "other_folders": self._results.other_folders(set(self._entries)),
             "warnings": self._warnings,
         }
-        inputs = [self._source, *self._ingested["provenance"]["inputs"]]
-        manifest = provenance.document(body, inputs=inputs)
         self._results.write(manifest)
         counts = Counter(entry["status"] for entry in entries)
         tally = ", ".join(f"{count} {status}" for status, count in counts.items())

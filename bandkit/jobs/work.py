@@ -13,22 +13,21 @@ from typing import Any
 
 from bandkit.analyses.result_folder import REPORT, RESULT
 from bandkit.analyses.study import Study
+from bandkit.documents.provenance import file_input
 from bandkit.errors import InputError
+from bandkit.files.serialising import json_text
+from bandkit.files.writing import write_file
 from bandkit.jobs import keys
 from bandkit.jobs.changes import changes_between, main_estimates
 from bandkit.jobs.log import Log, now
 from bandkit.jobs.plan import Analysis
-from bandkit.jobs.records import RECORD, Record, file_hashes, read_record
-from bandkit.jobs.workers import usable_cores
-from bandkit.output import json_text, write_file
-from bandkit.provenance import file_input
+from bandkit.jobs.receipts import RECEIPT, Receipt, file_hashes, read_receipt
 from bandkit.version import __version__
+from bandkit.workers import usable_cores
 
 _RESUMABLE = ".power"
 _NO_EFFECT = {"db", "wait", "cores"}
 _ACCOUNT = ("audit", "totals", "warnings", "provenance")
-
-Document = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Done:
 
 @dataclass(frozen=True)
 class _Prepared:
-    selected: Document
+    selected: Mapping[str, Any]
     """All that the result takes from the data, and the account of how that was selected."""
     write: Callable[[], Any]
 
@@ -62,7 +61,7 @@ def carry_out(task: Task) -> Done:
     began, analysis = time.monotonic(), task.analysis
     task.log.say("started")
     published = task.out / analysis.name
-    earlier = read_record(published)
+    earlier = read_receipt(published)
     # Files are hashed before they are read, so one that changes meanwhile makes the next run work.
     settings = _settings(analysis)
     fits = {name: file_input(task.out / name / RESULT)["sha256"] for name in analysis.needs}
@@ -80,7 +79,7 @@ def carry_out(task: Task) -> Done:
     prepared.write()
     document = json.loads((task.stage / RESULT).read_text(encoding="utf-8"))
     estimates = main_estimates(analysis.command, document)
-    record = Record(
+    receipt = Receipt(
         fingerprint=fingerprint,
         account=account,
         computed_at=now(),
@@ -90,7 +89,7 @@ def carry_out(task: Task) -> Done:
         changes=changes_between(earlier.estimates, estimates) if earlier else None,
         files=file_hashes(task.stage),
     )
-    write_file(task.stage / RECORD, json_text(record.model_dump()))
+    write_file(task.stage / RECEIPT, json_text(receipt.model_dump()))
     return Done(True, account, time.monotonic() - began)
 
 
@@ -98,13 +97,13 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json_text(value).encode()).hexdigest()
 
 
-def _account(selected: Document) -> str:
+def _account(selected: Mapping[str, Any]) -> str:
     inputs = selected.get("provenance", {}).get("inputs", ())
     hashes = sorted(file["sha256"] for file in inputs)
     return _digest([selected.get("audit"), selected.get("totals"), hashes])
 
 
-def _settings(analysis: Analysis) -> Document:
+def _settings(analysis: Analysis) -> dict[str, Any]:
     """With each file's contents in place of its path, so that a job's folder can be moved."""
     values = analysis.settings.model_dump(mode="json", exclude=_NO_EFFECT)
     for key, paths in keys.named_files(analysis.settings).items():
@@ -118,7 +117,7 @@ def _contents(path: Path) -> list[str]:
     files = [path]
     try:
         if path.suffix.lower() == ".shp" or not path.is_file():  # several files, or a layer of one
-            from bandkit.selection.polygons import files_behind
+            from bandkit.selection.places.polygons import files_behind
 
             files = files_behind(path)
         return [file_input(file)["sha256"] for file in files]
@@ -149,7 +148,7 @@ def _counts(task: Task, result: Any, tables: Callable[[], Mapping[str, str]]) ->
     document = result.document
 
     def write() -> None:
-        from bandkit.reports.job_pages import counts_html
+        from bandkit.reports.results.job_pages import counts_html
 
         files = tables()
         report = counts_html(task.analysis.name, result.table(), list(files), document)
@@ -168,7 +167,7 @@ def _harvest(task: Task, study: Study) -> _Prepared:
 
 def _fit(task: Task, study: Study) -> _Prepared:
     from bandkit.analyses.fit import fit, supporting_dataset
-    from bandkit.histories.history_csv import history_csv_text
+    from bandkit.histories.formats.history_csv import history_csv_text
 
     dataset = supporting_dataset(study)
     birds = {"histories": history_csv_text(dataset.histories), "places": dataset.places}

@@ -1,34 +1,39 @@
 """One short declaration per model."""
 
-from bandkit.models.barker import BARKER
-from bandkit.models.brownie import BROWNIE
-from bandkit.models.burnham import BURNHAM
-from bandkit.models.cjs import CJS
+from importlib import import_module
+
+from bandkit.errors import UsageError
 from bandkit.models.declaration import Model
-from bandkit.models.kendall2006 import kendall2006
-from bandkit.models.kendall2013 import KENDALL2013
-from bandkit.models.lindberg import LINDBERG
-from bandkit.models.multistate import MULTISTATE
-from bandkit.models.seber import SEBER
 
 MODELS: dict[str, Model] = {
-    model.name: model
-    for model in (
-        BROWNIE,
-        SEBER,
-        CJS,
-        BURNHAM,
-        BARKER,
-        LINDBERG,
-        KENDALL2013,
-        MULTISTATE,
-        kendall2006(),
+    name: getattr(import_module(f"{__name__}.{name}"), name.upper())
+    for name in (
+        "brownie",
+        "seber",
+        "cjs",
+        "burnham",
+        "barker",
+        "lindberg",
+        "kendall2013",
+        "multistate",
+        "kendall2006",
     )
 }
+ALIASES = {"kendall": ("kendall2013", "kendall2006")}
+"""Names that mean one model for data without states, and another for data with them."""
+
+
+def model_names() -> list[str]:
+    return [*MODELS, *ALIASES]
+
+
+def resolved_name(name: str | None, has_states: bool) -> str:
+    if name is None or name not in model_names():
+        raise UsageError(f"Give --model, one of: {', '.join(model_names())}.")
+    return ALIASES[name][has_states] if name in ALIASES else name
 
 
 def declared(name: str, recovery: str | None = None, resightings: bool = False) -> Model:
-    """A model by name. Only `kendall2006` has forms."""
-    return (
-        kendall2006(recovery or "brownie", resightings) if name == "kendall2006" else MODELS[name]
-    )
+    """A model by name, in the form asked for if it has several."""
+    model = MODELS[name]
+    return model.form(recovery, resightings) if model.form else model

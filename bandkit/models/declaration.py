@@ -9,14 +9,21 @@ movement
 capture
     The probability that a bird with that status is caught on the occasion.
 
-A probability is written with parameter names, 1, +, - and *. `sum(...)` adds over recovery areas.
+A declaration is checked when it is made, and raises `DeclarationError`.
 """
 
-import ast
-import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, get_args
+
+from bandkit.models.probability import NUMBERS
+from bandkit.models.tables import DeclarationError, Fate, Move, read_fates, read_moves, require_word
+from bandkit.models.validation import check_model
+
+Role = Literal["survival", "recovery", "capture", "resighting", "movement"]
+ROLE_OF_ENCOUNTER = {"recaptures": "capture", "recoveries": "recovery", "resightings": "resighting"}
+_SUBSCRIPTS = ("state", "to", "area", "secondary")
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Parameter:
     meaning: str
     guess: float
     """A typical value, from which optimisation starts."""
-    role: Literal["survival", "recovery", "capture", "resighting", "movement"]
+    role: Role
     by: tuple[str, ...] = ()
     """Which of state, to, area and secondary get their own value when there is no formula."""
     also_by: tuple[str, ...] = ()
@@ -35,17 +42,15 @@ class Parameter:
     defaults_to: str | None = None
     """The parameter that it equals until it is given a formula or fixed."""
 
-
-class Fate(NamedTuple):
-    survives: bool
-    seen_as: str
-    probability: ast.expr
-
-
-class Move(NamedTuple):
-    origin: str
-    destination: str
-    probability: ast.expr
+    def __post_init__(self) -> None:
+        where = f"The parameter {self.name}"
+        require_word(self.role, get_args(Role), where)
+        for variable in (*self.by, *self.also_by):
+            require_word(variable, _SUBSCRIPTS, where)
+        if not self.name.isidentifier() or self.name in ("rho", "p_star") or not 0 < self.guess < 1:
+            raise DeclarationError(f"{where} needs a plain name of its own, and a guess in (0, 1).")
+        if self.sums_over and (self.by != ("state", self.sums_over) or "secondary" in self.by):
+            raise DeclarationError(f'{where} adds up to 1, so it is by ("state", "to" or "area").')
 
 
 @dataclass(frozen=True)
@@ -62,17 +67,55 @@ class Model:
     capture: str | None = None
     trials_per_release: int = 1
     """What a release adds to the sample size in AICc, as MARK counts it."""
+    form: Callable[[str | None, bool], "Model"] | None = None
+    """For a model that has several: the one for a `--recovery`, with or without resightings."""
+
+    def __post_init__(self) -> None:
+        try:
+            check_model(self)
+        except DeclarationError as error:
+            raise DeclarationError(f"The model {self.name}: {error}") from None
+
+    def with_role(self, role: str) -> list[str]:
+        return [parameter.name for parameter in self.parameters if parameter.role == role]
+
+    @property
+    def survival(self) -> str:
+        return next(iter(self.with_role("survival")), self.parameters[0].name)
+
+    @property
+    def recapture(self) -> str | None:
+        """In a robust design, the capture probability of a bird caught earlier in the occasion."""
+        own = (p.name for p in self.parameters if p.defaults_to and p.defaults_to == self.capture)
+        return next(own, self.capture)
+
+    @cached_property
+    def recovery_parameters(self) -> frozenset[str]:
+        """Those on which the chance of a recovery depends."""
+        rows = (fate for fate in self.fates if fate.seen_as == "recovered")
+        return frozenset(name for fate in rows for name in fate.probability.parameters)
+
+    @cached_property
+    def recovers_given_death(self) -> bool:
+        """Whether recovery has Seber's form, in which certain survival leaves none."""
+        rates = {parameter.name: parameter.guess for parameter in self.parameters}
+        rates[self.survival] = 1
+        return self.uses_recoveries and not any(
+            fate.probability.evaluate(NUMBERS, lambda name, _: rates[name], 0, 1)
+            for fate in self.fates
+            if fate.seen_as == "recovered"
+        )
 
     def parameter(self, name: str) -> Parameter:
         return next(parameter for parameter in self.parameters if parameter.name == name)
 
     @cached_property
     def fates(self) -> tuple[Fate, ...]:
-        return tuple(Fate(fate == "survives", seen, p) for fate, seen, p in _rows(self.fate))
+        return tuple(read_fates(self.fate))
 
     @cached_property
     def moves(self) -> tuple[Move, ...]:
-        return tuple(Move(*row) for row in _rows(self.movement))
+        return tuple(read_moves(self.movement))
 
     @cached_property
     def statuses(self) -> tuple[str, ...]:
@@ -104,9 +147,3 @@ class Model:
 
     def _indexed_by(self, variable: str) -> bool:
         return any(variable in parameter.by for parameter in self.parameters)
-
-
-def _rows(table: str) -> list[tuple[str, str, ast.expr]]:
-    _heading, *lines = table.strip().splitlines()
-    cells = (re.split(r"\s{2,}", line.strip()) for line in lines)
-    return [(left, right, ast.parse(text, mode="eval").body) for left, right, text in cells]

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 
 from bandkit.models import parameters
 from bandkit.models.declaration import Model, Parameter
@@ -39,8 +40,9 @@ FATE_WITH_RESIGHTINGS = """
 """
 
 
-def kendall2006(recovery: str = "brownie", resightings: bool = False) -> Model:
-    own, recovered, unreported = RECOVERY_FORMS[recovery]
+@cache
+def _form(recovery: str | None, resightings: bool) -> Model:
+    own, recovered, unreported = RECOVERY_FORMS[recovery or "brownie"]
     fate = FATE_WITH_RESIGHTINGS if resightings else FATE
     return Model(
         name="kendall2006",
@@ -56,4 +58,8 @@ def kendall2006(recovery: str = "brownie", resightings: bool = False) -> Model:
             parameters.INDEPENDENT_BIRDS,
             parameters.BANDS_LAST,
         ),
+        form=_form,
     )
+
+
+KENDALL2006 = _form(None, False)

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from bandkit.documents.common import AuditRow
 from bandkit.selection.criteria import Rule
 from bandkit.selection.rules import Selection
 
@@ -14,8 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Audit:
-    rows: list[dict[str, Any]]
-    """Per rule: `rule`, `description`, `releases_dropped`, `encounters_dropped`."""
+    rows: list[AuditRow]
     totals: dict[str, int]
     """`releases_in`, `releases_kept`, `encounters_in`, `encounters_kept`."""
 
@@ -38,7 +38,7 @@ def take_audit(
     encounters, near_encounters = _by_rule(
         connection, verdicts, "e_recovery_place = 'near' AND fate = 'dead'", "1"
     )
-    rows: list[dict[str, Any]] = [
+    rows: list[AuditRow] = [
         {
             "rule": rule.name,
             "description": rule.description,
@@ -65,8 +65,8 @@ def take_audit(
         "encounters_in": _count(connection, "SELECT count(*) FROM encounters"),
         "encounters_kept": encounters[None],
     }
-    for kind in ("releases", "encounters"):
-        dropped = sum(row[f"{kind}_dropped"] for row in rows)
+    for key in ("releases_dropped", "encounters_dropped"):
+        kind, dropped = key.partition("_")[0], sum([row[key] for row in rows])
         if totals[f"{kind}_in"] != totals[f"{kind}_kept"] + dropped:
             raise AssertionError(f"the audit of {kind} does not balance")
     return Audit(rows, totals)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from duckdb import DuckDBPyConnection as Connection
 
-from bandkit.errors import Caution
+from bandkit.documents.warnings import Caution
 from bandkit.selection.audit import Audit
 from bandkit.selection.flyways import SUBDIVISIONS
-from bandkit.selection.places import is_within
-from bandkit.selection.queries import query
+from bandkit.selection.places.lookup import is_within
 from bandkit.selection.rules import Selection
 from bandkit.selection.values import as_ranges
+from bandkit.store.queries import query
 
 FIRST_COMPLETE_YEAR = 1960
 _NEARLY_ALL = 0.95

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bandkit.selection.queries import one_of
 from bandkit.selection.rules import REWARD_BAND, Selection
 from bandkit.selection.values import ALL, as_ranges
+from bandkit.store.queries import one_of
 
 SEASON_CODE_MONTHS = {92: {12, 1, 2, 3}, 93: {9, 10, 11, 12}, 94: {9, 10, 11, 12, 1, 2, 3}}
 

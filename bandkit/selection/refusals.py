@@ -4,9 +4,9 @@ from duckdb import DuckDBPyConnection as Connection
 
 from bandkit.errors import InputError, first_few
 from bandkit.selection.audit import Audit
-from bandkit.selection.queries import query
 from bandkit.selection.rules import Selection
 from bandkit.selection.values import ALL
+from bandkit.store.queries import query
 
 _A_FEW = 10
 

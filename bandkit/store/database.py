@@ -9,6 +9,7 @@ from pathlib import Path
 import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
+from bandkit.documents.common import InputFile
 from bandkit.errors import DatabaseBusyError, InputError
 from bandkit.resources import bundled
 from bandkit.store import DEFAULT_WAIT
@@ -70,13 +71,7 @@ def open_for_writing(
         ) from error
 
 
-@cache
-def query(name: str) -> str:
-    """The text of one of the store's queries."""
-    return bundled("sql", "store", f"{name}.sql").read_text(encoding="utf-8")
-
-
-def source_inputs(connection: Connection) -> list[dict[str, str]]:
+def source_inputs(connection: Connection) -> list[InputFile]:
     """The ingested files, as a provenance's `inputs`."""
     found = connection.execute("SELECT DISTINCT path, sha256 FROM sources ORDER BY ALL").fetchall()
     return [{"path": path, "sha256": sha256} for path, sha256 in found]

@@ -3,11 +3,12 @@
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
-from bandkit.errors import Caution, InputError
-from bandkit.exports import limits
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError
 from bandkit.exports.export import Export
+from bandkit.files import limits
 from bandkit.progress import Progress
-from bandkit.store.database import query
+from bandkit.store.queries import query
 from bandkit.store.sources import Source, save_source
 
 _REASONS_SHOWN = 5
@@ -73,7 +74,7 @@ def _insert(connection: Connection, table: str, source: Source, batches: list[pa
 
 def _set_aside_repeats(connection: Connection, source: Source, table: str, finder: str) -> None:
     this = {"source": source.source}
-    [(repeats,)] = connection.execute(query(finder), this).fetchall()
+    [(repeats,)] = connection.execute(query(f"store/{finder}"), this).fetchall()
     if not repeats:
         return
     connection.execute(
@@ -92,7 +93,7 @@ def _set_aside_repeats(connection: Connection, source: Source, table: str, finde
 
 
 def _describe(connection: Connection, source: Source) -> None:
-    found = connection.execute(query("describe_rows"), {"source": source.source}).fetchall()
+    found = connection.execute(query("store/describe_rows"), {"source": source.source}).fetchall()
     [(real, alias, rounded, source.last_date)] = found
     if rounded > max(10, source.rows_read / 2):
         raise InputError(

@@ -5,9 +5,10 @@ The outcome depends only on the sources and their order. Removing one replays th
 
 from duckdb import DuckDBPyConnection as Connection
 
-from bandkit.errors import Caution, InputError
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError
 from bandkit.exports.codes import species_codes
-from bandkit.store.database import query
+from bandkit.store.queries import query
 from bandkit.store.sources import ROW_TABLES, Source, delete_source, list_sources, save_source
 
 _REGIONS_SHOWN = 6
@@ -17,7 +18,7 @@ _MOSTLY = 0.8
 
 def admit(connection: Connection, new: list[Source], *, append: bool) -> list[Caution]:
     """Settle freshly loaded sources against the rest, and count what they repeat and change."""
-    connection.execute(query("definitions"))
+    connection.execute(query("store/definitions"))
     cautions = []
     settled = [source for source in list_sources(connection) if source.batch < new[0].batch]
     for source in sorted(new, key=lambda source: source.precedence):
@@ -38,7 +39,7 @@ def admit(connection: Connection, new: list[Source], *, append: bool) -> list[Ca
 
 def withdraw(connection: Connection, leaving: list[Source]) -> None:
     """Delete sources, and bring back the records that they had superseded."""
-    connection.execute(query("definitions"))
+    connection.execute(query("store/definitions"))
     for source in leaving:
         delete_source(connection, source)
     sources = list_sources(connection)
@@ -64,12 +65,14 @@ def _supersede(connection: Connection, source: Source, settled: list[Source]) ->
         return 0
     values = {"source": source.source, "earlier": earlier}
     steps = ("supersede_releases", "supersede_encounters", "supersede_corrected")
-    return sum(connection.execute(query(step), values).fetchall()[0][0] for step in steps)
+    return sum(
+        connection.execute(query(f"store/{step}"), values).fetchall()[0][0] for step in steps
+    )
 
 
 def _count_versions(connection: Connection, source: Source, settled: list[Source]) -> list[Caution]:
     this = {"source": source.source}
-    [(same, changed)] = connection.execute(query("compare_versions"), this).fetchall()
+    [(same, changed)] = connection.execute(query("store/compare_versions"), this).fetchall()
     source.rows_duplicate += same
     source.rows_loaded -= same
     source.rows_changed = changed
@@ -98,7 +101,7 @@ def _count_versions(connection: Connection, source: Source, settled: list[Source
 
 def _count_apart(connection: Connection) -> int:
     connection.execute("UPDATE encounter_rows SET counted_apart = NULL WHERE counted_apart")
-    return int(connection.execute(query("count_apart")).fetchall()[0][0])
+    return int(connection.execute(query("store/count_apart")).fetchall()[0][0])
 
 
 def _counted_apart(connection: Connection, birds: int) -> Caution:
@@ -125,7 +128,7 @@ def _find_shared(connection: Connection, source: Source, others: list[Source]) -
     if not unmatched:
         return []
     earlier = [other.source for other in unmatched]
-    connection.execute(query("overlaps"), {"source": source.source, "earlier": earlier})
+    connection.execute(query("store/overlaps"), {"source": source.source, "earlier": earlier})
     found = connection.execute("SELECT DISTINCT source FROM shared").fetchall()
     return [other for other in unmatched if (other.source,) in found]
 
@@ -189,7 +192,7 @@ def _doubt_append(connection: Connection, source: Source, settled: list[Source])
     if not earlier:
         return []
     values = {"source": source.source, "earlier": earlier}
-    [(twins,)] = connection.execute(query("appended_twins"), values).fetchall()
+    [(twins,)] = connection.execute(query("store/appended_twins"), values).fetchall()
     if 2 * twins <= source.rows_loaded:
         return []
     message = (
@@ -215,7 +218,7 @@ def _doubt_aliases(connection: Connection, source: Source, settled: list[Source]
             "band. If they are the same birds under new aliases, they now count twice; then run: "
             f"bandkit remove {number}",
         )
-        for number, birds, twins in connection.execute(query("realiased"), values).fetchall()
+        for number, birds, twins in connection.execute(query("store/realiased"), values).fetchall()
         if twins >= max(_ENOUGH_TWINS, _MOSTLY * birds)
     ]
 

@@ -2,12 +2,13 @@
 
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from duckdb import DuckDBPyConnection as Connection
 
-from bandkit.exports.packing import label_of
-from bandkit.output import printable
+from bandkit.documents.database import SourceRow
+from bandkit.files.archives import label_of
+from bandkit.files.serialising import printable
 
 ROW_TABLES = ("release_rows", "encounter_rows")
 
@@ -47,9 +48,9 @@ class Source:
         """Whether the same bird can be recognised in both."""
         return self.bands == other.bands != "none"
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> SourceRow:
         internal = ("location", "batch", "replaces", "last_date")
-        return {name: value for name, value in asdict(self).items() if name not in internal}
+        return cast(SourceRow, {k: v for k, v in asdict(self).items() if k not in internal})
 
 
 def list_sources(connection: Connection) -> list[Source]:

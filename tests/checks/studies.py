@@ -9,14 +9,15 @@ import numpy as np
 from bandkit.analyses.dataset import Dataset
 from bandkit.analyses.fit import fit
 from bandkit.analyses.study import Study
+from bandkit.files.serialising import json_text
 from bandkit.histories.reduction import merge_equal_rows
-from bandkit.inference.generation import Generator
-from bandkit.inference.layout import Layout
-from bandkit.inference.process import Process
-from bandkit.inference.specification import ModelSpec
-from bandkit.inference.structure import resolve_structure
+from bandkit.inference.hmm.rates import RateTables
+from bandkit.inference.hmm.simulator import simulate_histories
+from bandkit.inference.hmm.transitions import Transitions
+from bandkit.inference.spec.layout import StudyLayout
+from bandkit.inference.spec.options import ModelSpec
+from bandkit.inference.spec.structure import resolve_structure
 from bandkit.models import declared
-from bandkit.output import json_text
 from bandkit.resources import bundled
 
 RATES = {
@@ -30,7 +31,7 @@ def simulated(name, rng, birds=300, years=7, **rates):
     """Adults under constant rates. Models with states, areas or secondaries have two of each."""
     model = declared(name)
     states, areas = ("A", "B") * model.uses_states, ("1", "2") * model.uses_areas
-    layout = Layout(
+    layout = StudyLayout(
         tuple(range(2001, 2001 + years)),
         (1.0,) * years,
         (1 + model.uses_secondaries,) * years,
@@ -39,7 +40,7 @@ def simulated(name, rng, birds=300, years=7, **rates):
         states,
         areas,
     )
-    process = Process(resolve_structure(model, layout, ModelSpec()), layout)
+    transitions = Transitions(resolve_structure(model, layout, ModelSpec()), layout)
 
     def value(cell):
         at = dict(cell.at)
@@ -47,7 +48,9 @@ def simulated(name, rng, birds=300, years=7, **rates):
             return 0.8 if at["state"] == at["to"] else 0.2
         return (RATES | rates)[cell.parameter]
 
-    return Generator(process).histories(np.array(list(map(value, process.cells))), rng)
+    return simulate_histories(
+        RateTables(transitions), np.array(list(map(value, transitions.cells))), rng
+    )
 
 
 def together(one, other):

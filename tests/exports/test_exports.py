@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 from bandkit.errors import InputError, UsageError
-from bandkit.exports import packing, records
 from bandkit.exports.export import read_exports
 from bandkit.exports.layout import parse_column_map
+from bandkit.files import archives as packing
+from bandkit.files import delimited as records
 from tests.exports.forms import FORMS, plain, workbook, zipped
 from tests.exports.samples import cells, encounter, event, events, grouped
 

@@ -5,7 +5,7 @@ import resource
 import subprocess
 import sys
 
-from bandkit.exports import limits
+from bandkit.files import limits
 from tests.exports.forms import plain, workbook, zipped
 from tests.exports.samples import cells, grouped
 
@@ -14,8 +14,8 @@ import sys
 from pathlib import Path
 from bandkit.errors import InputError
 from bandkit.exports.export import read_exports
-from bandkit.exports.tables import read_table
-from bandkit.exports.text import read_text, read_toml
+from bandkit.files.tables import read_table
+from bandkit.files.text import read_text, read_toml
 
 def read_export(path):
     for export in read_exports(path, {}, []):

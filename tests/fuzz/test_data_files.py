@@ -12,13 +12,14 @@ import pytest
 
 from bandkit.errors import BandkitError
 from bandkit.harvest.input_tables import read_harvests, read_populations, read_reporting_rates
-from bandkit.histories.data_file import DataFile, read_histories, read_marray
-from bandkit.histories.history_csv import history_csv_text
-from bandkit.histories.inp_forms import FORMS
-from bandkit.histories.inp_writer import inp_text
+from bandkit.histories.formats.history_csv import history_csv_text
+from bandkit.histories.formats.inp.writer import inp_text
+from bandkit.histories.formats.marray_csv import marray_csv_text
+from bandkit.histories.formats.options import DataFile
+from bandkit.histories.formats.reading import read_histories, read_marray
 from bandkit.histories.live_marray import live_marray
-from bandkit.histories.marray_csv import marray_csv_text
 from bandkit.histories.reduction import to_marray
+from bandkit.models import model_names
 from tests.histories.random_birds import random_birds, tally
 
 pytestmark = pytest.mark.slow
@@ -101,7 +102,7 @@ def test_data_files(tmp_path, name, samples):
     accepted = tried = 0
     for text, rng in mutants(samples):
         (tmp_path / name).write_text(text, encoding="utf-8")
-        model, flags = rng.choice([None, "kendall", *FORMS]), rng.choice(FLAGS)
+        model, flags = rng.choice([None, *model_names()]), rng.choice(FLAGS)
         accepted += check_data_file(tmp_path / name, model, flags if "inp" in name else {})
         tried += 1
     print(f"{tried:,} tried, {accepted:,} accepted")

@@ -10,15 +10,15 @@ from contextlib import suppress
 import pytest
 
 from bandkit.errors import BandkitError
-from bandkit.exports import packing
 from bandkit.exports.export import read_exports
-from bandkit.exports.tables import read_table
-from bandkit.exports.text import read_toml
+from bandkit.files import archives as packing
+from bandkit.files.tables import read_table
+from bandkit.files.text import read_toml
 from tests.exports.forms import FORMS, plain, zipped
 from tests.exports.samples import cells, event, load
 from tests.exports.test_exports import SAMPLES, without
-from tests.exports.test_tables import TABLE
-from tests.exports.test_text import JOB_FORMS
+from tests.files.test_tables import TABLE
+from tests.files.test_text import JOB_FORMS
 
 pytestmark = pytest.mark.slow
 

@@ -8,10 +8,10 @@ from contextlib import suppress
 import pytest
 
 from bandkit.errors import BandkitError
+from bandkit.files.serialising import json_text
 from bandkit.jobs.job_file import load_job
 from bandkit.jobs.keys import KEYS
 from bandkit.jobs.preview import preview_job
-from bandkit.output import json_text
 from bandkit.resources import bundled
 
 LINES = bundled("sample_data", "jobs", "yearly.toml").read_text().splitlines()

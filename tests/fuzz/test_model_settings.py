@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from bandkit.errors import BandkitError
-from bandkit.inference.posterior import Posterior
-from bandkit.inference.priors import Priors
+from bandkit.inference.bayes.posterior import Posterior
+from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.problem import build_problem
-from bandkit.inference.specification import ModelSpec
+from bandkit.inference.spec.options import ModelSpec
 from tests.fuzz.test_data_files import mutants
 from tests.inference import cases
 

@@ -1,4 +1,5 @@
 """Damaged settings, study files and polygon files raise nothing but bandkit's own errors.
+Each reader must take its undamaged input, and some of the damaged ones.
 
 BANDKIT_FUZZ_SECONDS sets the time for each reader.
 """
@@ -6,7 +7,8 @@ BANDKIT_FUZZ_SECONDS sets the time for each reader.
 import os
 import random
 import time
-from contextlib import suppress
+from collections import Counter
+from contextlib import contextmanager
 
 import geopandas
 import numpy as np
@@ -17,8 +19,8 @@ from bandkit.analyses.dataset import load_dataset
 from bandkit.analyses.study import Study, load_study
 from bandkit.errors import BandkitError
 from bandkit.selection.design import CaptureDesign
-from bandkit.selection.geometry import locate
-from bandkit.selection.polygons import read_polygons
+from bandkit.selection.places.geometry import locate
+from bandkit.selection.places.polygons import read_polygons
 from bandkit.selection.rules import Selection
 from tests.selection.birds import database, messy_birds
 from tests.selection.test_settings import STUDY
@@ -61,6 +63,23 @@ def rounds():
         yield rng
 
 
+@pytest.fixture
+def attempt():
+    """Lets bandkit refuse a block's input, and fails the test if it refuses nearly all or none."""
+    accepted = Counter()
+
+    @contextmanager
+    def block():
+        try:
+            yield
+            accepted[True] += 1
+        except BandkitError:
+            accepted[False] += 1
+
+    yield block
+    assert accepted[False] and accepted[True] > 0.02 * accepted.total(), accepted
+
+
 def damaged(content, rng):
     for _ in range(rng.choice([1, 1, 2, 4])):
         at, piece = rng.randrange(len(content) + 1), rng.choice(["", *PIECES])
@@ -72,33 +91,39 @@ def damaged(content, rng):
     return content
 
 
-def test_settings_that_are_accepted_can_be_applied(tmp_path):
+def test_settings_that_are_accepted_can_be_applied(tmp_path, attempt):
     db = database(tmp_path, messy_birds(seed=3, count=200))
+    for name, value in VALUES.items():
+        assert Study(**{name: value}).given()
+    assert load_dataset(Study(db=db), live=True).histories.birds > 0
     for rng in rounds():
         flags = dict(rng.sample(sorted(VALUES.items()), 5))
         name = rng.choice(list(flags))
         flags[name] = damaged(flags[name], rng)
-        with suppress(BandkitError):
+        with attempt():
             study = Study(db=db, **flags)
             stored = study.section(Selection) | study.section(CaptureDesign)
             assert Study(db=db, **stored).model_dump() == study.model_dump()
             load_dataset(study, live=rng.random() < 0.7, robust=True, with_states=True)
 
 
-def test_study_files(tmp_path):
+def test_study_files(tmp_path, attempt):
+    (tmp_path / "study.toml").write_text(STUDY)
+    assert load_study(tmp_path / "study.toml").years == (2000, 2001, 2002)
     for rng in rounds():
         (tmp_path / "study.toml").write_text(damaged(STUDY, rng))
-        with suppress(BandkitError):
+        with attempt():
             load_study(tmp_path / "study.toml")
 
 
 @pytest.mark.parametrize(("suffix", "crs"), [("geojson", 4326), ("geojson", 5070), ("shp", 5070)])
-def test_polygon_files(tmp_path, suffix, crs):
+def test_polygon_files(tmp_path, suffix, crs, attempt):
     shapes = [shapely.box(-96, 45, -93, 48), shapely.box(-93, 45, -90, 48)]
     path = tmp_path / f"zones.{suffix}"
     geopandas.GeoDataFrame({"name": ["a", "b"]}, geometry=shapes, crs=4326).to_crs(crs).to_file(
         path
     )
+    assert list(read_polygons(path).by_attribute("name")) == ["a", "b"]
     parts = {file: file.read_bytes() for file in sorted(tmp_path.iterdir())}
     for rng in rounds():
         file = rng.choice(list(parts))
@@ -106,7 +131,7 @@ def test_polygon_files(tmp_path, suffix, crs):
             file.write_text(damaged(parts[file].decode(), rng))
         else:
             file.write_bytes(damaged(parts[file], rng))
-        with suppress(BandkitError):
+        with attempt():
             polygons = read_polygons(path)
             named = [polygons.whole(), *polygons.by_attribute("name").values()]
             locate(named, np.array([-94.0, -89.9]), np.array([46.0, 46.0]), 20)

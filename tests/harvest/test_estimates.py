@@ -7,11 +7,11 @@ import pytest
 
 from bandkit.errors import InputError
 from bandkit.harvest import rates
+from bandkit.harvest.counts import HarvestCounts, Recovered, Released
 from bandkit.harvest.distribution import derivation_rows, distribution_rows
 from bandkit.harvest.input_tables import ELSEWHERE, ReportingRates, Totals
 from bandkit.harvest.mortality import mortality_draws
-from bandkit.harvest.rates import Estimate, RewardTrial
-from bandkit.harvest.tallies import Recovered, Released, Tallies
+from bandkit.harvest.rates import RewardTrial, ValueWithSE
 from bandkit.harvest.yearly import Corrections, vulnerability_rows, yearly_rows
 
 STUDIES = 2000
@@ -23,7 +23,7 @@ ADULTS = ({"age": "adult"},)
 
 
 def measured(rng, truth, cv):
-    return Estimate(rng.normal(truth, cv * truth), cv * truth)
+    return ValueWithSE(rng.normal(truth, cv * truth), cv * truth)
 
 
 def simulated_study(rng, origins, cv):
@@ -35,7 +35,9 @@ def simulated_study(rng, origins, cv):
         for area, birds in zip(REPORTING, counts.tolist(), strict=False):
             recoveries.append(Recovered(0, 2000, origin, 2000, area, (area,), birds))
     table = {area: measured(rng, rate, cv) for area, rate in REPORTING.items()}
-    return Tallies(ADULTS, ADULTS, (2000,), releases, recoveries), ReportingRates("", {2000: table})
+    return HarvestCounts(ADULTS, ADULTS, (2000,), releases, recoveries), ReportingRates(
+        "", {2000: table}
+    )
 
 
 def assert_calibrated(rows, name, truth):
@@ -80,8 +82,8 @@ def test_an_origin_in_two_flyways_counts_its_population_once():
     cohorts = [(0, 2000, "us-mt"), (1, 2000, "us-mt"), (0, 2000, "us-nd")]
     releases = [Released(*cohort, 100) for cohort in cohorts]
     recoveries = [Recovered(*cohort, 2000, "US-TX", (), 10) for cohort in cohorts]
-    sizes = {(origin,): Estimate(5000, 0) for origin in ("us-mt", "us-nd")}
-    tallies = Tallies(groups, groups, (2000,), releases, recoveries)
+    sizes = {(origin,): ValueWithSE(5000, 0) for origin in ("us-mt", "us-nd")}
+    tallies = HarvestCounts(groups, groups, (2000,), releases, recoveries)
     rows = derivation_rows(tallies, None, Totals("", "population", ("origin",), sizes))
     assert [row["share"] for row in rows] == pytest.approx([0.5, 0.5])
 
@@ -114,7 +116,7 @@ def test_one_reward_trial_is_the_ratio_of_two_proportions():
 
 
 TABLE = ReportingRates(
-    "rates.csv", {2000: {ELSEWHERE: Estimate(0.5, 0)}, 2001: {ELSEWHERE: Estimate(0.8, 0.05)}}
+    "rates.csv", {2000: {ELSEWHERE: ValueWithSE(0.5, 0)}, 2001: {ELSEWHERE: ValueWithSE(0.8, 0.05)}}
 )
 
 
@@ -135,9 +137,9 @@ def test_mortality_per_draw():
 @pytest.mark.parametrize(
     ("table", "complaint"),
     [
-        ({2000: {ELSEWHERE: Estimate(0.5, 0)}}, "no reporting rate for 2001"),
-        ({2001: {"us-ar": Estimate(0.5, 0)}}, "by region"),
-        ({2001: {ELSEWHERE: Estimate(1, 0.1)}}, "no proportion"),
+        ({2000: {ELSEWHERE: ValueWithSE(0.5, 0)}}, "no reporting rate for 2001"),
+        ({2001: {"us-ar": ValueWithSE(0.5, 0)}}, "by region"),
+        ({2001: {ELSEWHERE: ValueWithSE(1, 0.1)}}, "no proportion"),
     ],
 )
 def test_draws_need_one_possible_rate_a_year(table, complaint):

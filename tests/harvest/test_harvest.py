@@ -9,7 +9,7 @@ from bandkit.analyses.harvest import harvest
 from bandkit.analyses.ingest import ingest
 from bandkit.analyses.study import Study
 from bandkit.errors import InputError, UsageError
-from bandkit.reports.harvest_page import harvest_html
+from bandkit.reports.results.harvest_page import harvest_html
 from bandkit.resources import bundled
 
 # Year, age, sex, extra info, banding region, birds never seen again, and (season, region, shot).

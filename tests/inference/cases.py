@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 
 from bandkit.histories.captures import CaptureHistories
-from bandkit.inference.design import Design
-from bandkit.inference.layout import Layout
+from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.likelihood import Likelihood
-from bandkit.inference.process import Process
-from bandkit.inference.specification import ModelSpec
-from bandkit.inference.structure import resolve_structure
+from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.spec.layout import StudyLayout
+from bandkit.inference.spec.options import ModelSpec
+from bandkit.inference.spec.structure import resolve_structure
 from bandkit.models import declared
 from tests.inference.naive import Study, all_histories
 
@@ -59,10 +59,10 @@ def rates_of(study, seed, marked_at, marked_age):
     return rate
 
 
-def cell_values(study, process, seed):
+def cell_values(study, transitions, seed):
     """The same rates, in the engine's order."""
     values = []
-    for cell in process.cells:
+    for cell in transitions.cells:
         at = dict(cell.at)
         where = {
             name: int(at[name]) - 1 for name in ("state", "to", "area", "secondary") if name in at
@@ -116,5 +116,7 @@ def likelihood_of(study, histories, **settings):
     model = declared(study.model, study.recovery, study.resightings)
     full = [f"{p.name} ~ {':'.join(('age', 'time', *p.by, *p.also_by))}" for p in model.parameters]
     spec = ModelSpec(**{"age_classes": 3, "formula": full, **settings})
-    layout = Layout.of(histories)
-    return Likelihood(Design(Process(resolve_structure(model, layout, spec), layout)), histories)
+    layout = StudyLayout.of(histories)
+    return Likelihood(
+        DesignMatrix(Transitions(resolve_structure(model, layout, spec), layout)), histories
+    )

@@ -7,7 +7,7 @@ from bandkit.errors import InputError, UsageError
 from bandkit.jobs.job_file import load_job
 from bandkit.jobs.preview import preview_job
 from bandkit.resources import bundled
-from scripts.build_job_schema import job_schema
+from scripts.settings_schemas import job_schema
 from tests.jobs.project import BOTH, MLE, TOP, analysis, validated
 
 SEXES = 'for_each.sex = {male = "4", female = "5"}'
@@ -170,4 +170,4 @@ def test_a_dry_run_prints_the_plan_and_writes_nothing(project, cli):
 
 def test_the_schema_is_current():
     stored = json.loads(bundled("schemas", "job.schema.json").read_text())
-    assert stored == job_schema(), "run: python -m scripts.build_job_schema"
+    assert stored == job_schema(), "run make docs"

@@ -10,11 +10,11 @@ from urllib.parse import unquote
 import pytest
 
 from bandkit.errors import InputError
+from bandkit.files.writing import result_folder
 from bandkit.jobs import work
 from bandkit.jobs.job_file import load_job
 from bandkit.jobs.keys import KEYS
 from bandkit.jobs.run import run_job
-from bandkit.output import result_folder
 from bandkit.resources import bundled
 from tests.jobs.project import BAYES, BOTH, MLE, TOP, analysis, validated
 

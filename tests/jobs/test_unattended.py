@@ -13,7 +13,7 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from bandkit.jobs.workers import Workers, run_tasks
+from bandkit.workers import Workers, run_tasks
 from tests.jobs.project import BAYES, BOTH, MLE, Project, analysis
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and /proc")

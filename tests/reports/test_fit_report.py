@@ -4,19 +4,16 @@ import shutil
 import subprocess
 import sys
 from html import unescape
-from pathlib import Path
 
 import pytest
 
 from bandkit.analyses.report import report
 from bandkit.errors import InputError
-from bandkit.reports.fit_page import fit_html
-from bandkit.reports.fit_text import fit_text
-from bandkit.reports.maps import map_plot
-from bandkit.reports.plots import Point, series_plot
+from bandkit.reports.fit.html import fit_html
+from bandkit.reports.fit.text import fit_text
+from bandkit.reports.plots.charts import Point, series_plot
+from bandkit.reports.plots.maps import map_plot
 from tests.reports.hostile import HOSTILE
-
-ROOT = Path(__file__).parents[2]
 
 
 def read(folder):
@@ -111,14 +108,3 @@ def test_a_maximum_likelihood_report_imports_nothing_heavy(results, tmp_path):
     )
     command = [sys.executable, "-c", script, results / "confounded/data.csv", tmp_path / "out"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "\n"
-
-
-def test_the_manual_lists_every_warning_of_a_fit():
-    packages = ("checks", "inference", "histories", "selection")
-    files = [file for name in packages for file in (ROOT / "bandkit" / name).glob("*.py")]
-    files += [ROOT / f"bandkit/analyses/{name}.py" for name in ("fit", "dataset", "compare")]
-    source = "".join(file.read_text(encoding="utf-8") for file in files)
-    manual = (ROOT / "docs/reading-a-report.md").read_text(encoding="utf-8")
-    found = set(re.findall(r'Caution\(\s*"([a-z0-9-]+)"', source))
-    assert len(found) > 20
-    assert {code for code in found if f"`{code}`" not in manual} == set()

@@ -10,8 +10,8 @@ from bandkit.analyses.marray import marray
 from bandkit.analyses.study import Study
 from bandkit.cli.main import build_app
 from bandkit.errors import InputError, UsageError
-from bandkit.output import json_text
-from bandkit.reports.terminal import table_text
+from bandkit.files.serialising import json_text
+from bandkit.reports.blocks.terminal import table_text
 from bandkit.resources import bundled
 from tests.selection.birds import bird, caught, cells, database, dropped, messy_birds, seen, shot
 

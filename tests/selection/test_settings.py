@@ -131,7 +131,7 @@ def test_wrong_study_files(tmp_path, text, error, complaint):
 def test_study_schema():
     schema = json.loads(bundled("schemas", "study.schema.json").read_text())
     keys = {key.replace("-", "_") for key in schema["properties"]}
-    assert keys == {"format_version", *Study.model_fields}, "run scripts/build_study_schema.py"
+    assert keys == {"format_version", *Study.model_fields}, "run make docs"
     jsonschema.validate(tomllib.loads(STUDY), schema)
     for wrong in ({"yeers": 2000}, {"model": "cormack"}, {"seed": "three"}):
         with pytest.raises(jsonschema.ValidationError):

@@ -11,17 +11,18 @@ import numpy as np
 from scipy import stats
 from scipy.special import logit, ndtri
 
-from bandkit.checks.fitting import fit_problem
-from bandkit.inference.design import Design
-from bandkit.inference.generation import Generator
-from bandkit.inference.layout import Layout
-from bandkit.inference.priors import Priors
+from bandkit.inference.fitting.driver import fit_problem
+from bandkit.inference.hmm.rates import RateTables
+from bandkit.inference.hmm.simulator import simulate_histories
+from bandkit.inference.hmm.transitions import Transitions
+from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.problem import build_problem
-from bandkit.inference.process import Process
-from bandkit.inference.specification import ModelSpec, Sampling
-from bandkit.inference.structure import resolve_structure
-from bandkit.jobs.workers import Workers, run_tasks
+from bandkit.inference.spec.layout import StudyLayout
+from bandkit.inference.spec.options import ModelSpec, Sampling
+from bandkit.inference.spec.structure import resolve_structure
 from bandkit.models import declared
+from bandkit.workers import Workers, run_tasks
 
 FALSE_ALARMS = 0.001
 """The chance that a sound case fails, shared out among its statistics."""
@@ -92,7 +93,7 @@ def prepared(case):
     states = ("A", "B") if model.uses_states else ()
     groups = tuple({"age": age} for age in ("young", "adult")[not case.young :])
     birds = 80.0 if model.uses_recaptures else 500.0
-    layout = Layout(
+    layout = StudyLayout(
         tuple(range(1, case.years + 1)),
         (1.0,) * case.years,
         (2 if model.uses_secondaries else 1,) * case.years,
@@ -105,31 +106,31 @@ def prepared(case):
     spec = ModelSpec(
         model=case.model, time=case.time, formula=case.formula, prior=(*priors, *case.priors)
     )
-    design = Design(Process(resolve_structure(model, layout, spec), layout))
-    return spec, design, Priors(design, spec), Generator(design.process)
+    design = DesignMatrix(Transitions(resolve_structure(model, layout, spec), layout))
+    return spec, design, Priors(design, spec), RateTables(design.transitions)
 
 
 def year_effects(design, components, rng):
     """Written out here, so that the check does not rest on the code that power analyses use."""
     z = rng.normal(size=len(design.effects))
-    rho = {pair.survival: components[len(design.spreads) :][0] for pair in design.correlations}
+    rho = {pair.survival: components[len(design.effect_sds) :][0] for pair in design.correlations}
     for index, effect in enumerate(design.effects):
         if effect.partner is not None:
-            own = rho[effect.spread]
+            own = rho[effect.sd]
             z[index] = own * z[effect.partner] + np.sqrt(1 - own**2) * z[index]
-    return z * [components[effect.spread] for effect in design.effects]
+    return z * [components[effect.sd] for effect in design.effects]
 
 
 def ranks(task):
     """Each top-level parameter's rank as a share, then the log-likelihood's; and convergence."""
     case, replicate = task
-    spec, design, priors, generator = prepared(case)
+    spec, design, priors, rate_tables = prepared(case)
     rng = np.random.default_rng([replicate, *case.model.encode()])
     top = priors.draw(rng, 1)[0]
     size = len(design.fixed)
     fixed = np.where(priors.is_mean[:size], logit(np.clip(top[:size], 0, 1)), top[:size])
     point = np.concatenate([fixed, year_effects(design, top[size:], rng)])
-    birds = generator.histories(design.cell_values(point), rng)
+    birds = simulate_histories(rate_tables, design.cell_values(point), rng)
     if case.fault == "twice":
         birds = replace(birds, count=2 * birds.count)
     if case.fault == "lost":
@@ -138,9 +139,9 @@ def ranks(task):
     fit = fit_problem(problem, Sampling(seed=replicate, cores=1))
     draws = fit.sample.draws
     # The log-likelihood's rank also catches a posterior that ignores the data (Modrák et al. 2023).
-    heights = [problem.likelihood(own)[0] for own in np.concatenate(draws.coefficients)[::10]]
+    logliks = [problem.likelihood(own)[0] for own in np.concatenate(draws.coefficients)[::10]]
     below = [*(draws.top_level < top).mean(axis=(0, 1))]
-    below.append(np.mean(np.array(heights) < problem.likelihood(point)[0]))
+    below.append(np.mean(np.array(logliks) < problem.likelihood(point)[0]))
     return below, fit.converged
 
 

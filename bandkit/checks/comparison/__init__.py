@@ -1,0 +1,1 @@
+"""Ranking, matching and averaging fits."""

@@ -1,0 +1,134 @@
+"""Lining up the estimates of fits whose formulas differ, and averaging over them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, Final, Protocol
+
+import numpy as np
+
+from bandkit.documents.common import At, EstimateRow
+from bandkit.documents.compare import SharedCell
+from bandkit.documents.fit import FitDocument
+from bandkit.inference.estimates import from_maximum
+from bandkit.inference.predictors.quantities import Quantity
+from bandkit.inference.spec.constraints import Fix
+from bandkit.inference.spec.distributions import PROBABILITY
+
+
+class Finished(Protocol):
+    @property
+    def document(self) -> FitDocument: ...
+    def fixes_of(self, parameter: str) -> list[Fix]: ...
+
+
+_OWN_LABELS = ("time", "cohort", "secondary", "state", "to", "area")
+_NEGLIGIBLE_WEIGHT = 0.01
+
+
+def matched(fits: Sequence[Finished], parameter: str) -> list[tuple[At, list[EstimateRow]]]:
+    """Each cell that all the fits have, as finely labelled as any has it, with each fit's row."""
+    has_subadults = any(fit.document["structure"]["age_classes"] == 3 for fit in fits)
+    cells: list[tuple[At, list[EstimateRow]]] = [({}, [])]
+    for fit in fits:
+        own = [
+            (labels, row)
+            for row in fit.document["estimates"]
+            if row["parameter"] == parameter
+            for labels in _in_common_terms(row, fit.document, has_subadults)
+        ]
+        if not (cells and own):
+            return []
+        shared = [name for name in cells[0][0] if name in own[0][0]]
+        alike = defaultdict(list)
+        for labels, row in own:
+            alike[*map(labels.get, shared)].append((labels, row))
+        cells = [
+            (labels | more, [*rows, row])
+            for labels, rows in cells
+            for more, row in alike[*map(labels.get, shared)]
+        ]
+    fixes = [fit.fixes_of(parameter) for fit in fits]
+    return [
+        (labels, [_as_fixed(row, labels, own) for row, own in zip(rows, fixes, strict=True)])
+        for labels, rows in cells
+        if labels.get("cohort", -np.inf) <= labels.get("time", np.inf)
+    ]
+
+
+def averaged(fits: Sequence[Finished], weights: Sequence[float], c_hat: float) -> list[EstimateRow]:
+    """Model-averaged probabilities, with SEs that include the differences between the models.
+
+    That is equation 6.12 of Burnham and Anderson (2002). SEs are first put on a common `c_hat`.
+    """
+    shares = np.array(weights)
+    inflation = np.array([c_hat / (fit.document["c_hat"] or 1) for fit in fits])
+    results: list[EstimateRow] = []
+    for name in [own["name"] for own in fits[0].document["structure"]["parameters"]] + ["p_star"]:
+        quantities, figures, doubts = [], [], []
+        for labels, rows in matched(fits, name):
+            values = np.array([row["estimate"] for row in rows])
+            variances = inflation * [(row["se"] or 0) ** 2 for row in rows]
+            mean = shares @ values
+            figures.append((mean, np.sqrt(shares @ (variances + (values - mean) ** 2))))
+            quantities.append(Quantity(name, (*labels.items(),), all(r["fixed"] for r in rows)))
+            in_doubt = shares * [not row["identifiable"] for row in rows]
+            is_sound = in_doubt.sum() < _NEGLIGIBLE_WEIGHT
+            doubts.append(None if is_sound else rows[int(in_doubt.argmax())]["doubt"])
+        if figures:
+            means, ses = np.array(figures).T
+            estimates = from_maximum(quantities, means, ses.round(12), doubts, PROBABILITY)
+            results += [estimate.as_json() for estimate in estimates]
+    return results
+
+
+def side_by_side(fits: Mapping[str, Finished]) -> list[SharedCell]:
+    """For each cell of a parameter that two or more fits share: their estimates and CVs."""
+    holders: dict[tuple[str, str], dict[str, Finished]] = defaultdict(dict)
+    for name, fit in fits.items():
+        # One symbol can mean two things: p is per secondary occasion in a robust design.
+        meanings = {
+            own["name"]: own["role"] if own["role"] == "survival" else own["meaning"].split(",")[0]
+            for own in fit.document["structure"]["parameters"]
+        }
+        for parameter in dict.fromkeys(row["parameter"] for row in fit.document["estimates"]):
+            holders[parameter, meanings.get(parameter.split(".")[0], "")][name] = fit
+    return [
+        {"parameter": parameter, "at": labels, "fits": list(map(_with_cv, own, rows))}
+        for (parameter, _), own in holders.items()
+        if len(own) > 1
+        for labels, rows in matched(list(own.values()), parameter)
+    ]
+
+
+def _with_cv(name: str, row: EstimateRow) -> Any:
+    figures: Final = ("estimate", "se", "lower", "upper", "identifiable", "doubt", "fixed")
+    is_sound = row["identifiable"] and row["estimate"] and row["parameter"] != "rho"
+    cv = row["se"] / abs(row["estimate"]) if is_sound and row["se"] else None
+    return {"name": name, **{figure: row[figure] for figure in figures}, "cv": cv}
+
+
+def _in_common_terms(row: EstimateRow, fit: FitDocument, has_subadults: bool) -> Iterator[At]:
+    """A row's labels, with trends and covariates as years, and `young` as age classes."""
+    at, classes = row["at"], fit["structure"]["age_classes"]
+    known = (*_OWN_LABELS, *fit["data"]["groups"][0])
+    choices = {name: [value] for name, value in at.items() if name in known and name != "age"}
+    older = ["subadult", "adult"] if has_subadults else ["adult"]
+    if "age" in at and classes > 1:
+        choices["age"] = older if (at["age"], classes) == ("adult", 2) else [at["age"]]
+    elif "young" in at:
+        choices["age"] = ["young"] if at["young"] else older
+    if "years" in row:
+        choices["time"] = row["years"]
+    names = sorted(choices, key=lambda name: (name != "age", name == "time"))
+    for values in product(*map(choices.__getitem__, names)):
+        yield dict(zip(names, values, strict=True))
+
+
+def _as_fixed(row: EstimateRow, labels: At, fixes: list[Fix]) -> EstimateRow:
+    """A fix of some years of a constant parameter has no row of its own, so make one."""
+    for fix in fixes:
+        if set(fix.target.variables) <= set(labels) and fix.target.covers(labels):
+            row = {**row, "estimate": fix.value, "lower": fix.value, "upper": fix.value}
+            return {**row, "se": 0.0, "identifiable": True, "doubt": None, "fixed": True}
+    return row

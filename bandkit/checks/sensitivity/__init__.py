@@ -1,0 +1,1 @@
+"""What the priors decide, and what the correlation with harvest can tell."""

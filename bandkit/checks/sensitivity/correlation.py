@@ -1,0 +1,139 @@
+"""What the correlation of survival with recovery says about harvest (Deane et al. 2023)."""
+
+import numpy as np
+
+from bandkit.arrays import Vector
+from bandkit.documents.common import Figure
+from bandkit.documents.fit import CorrelationRow, Correlations, Quantiles
+from bandkit.documents.warnings import Caution
+from bandkit.inference.estimates import Estimate
+from bandkit.inference.fitting.fit import Fit
+from bandkit.inference.predictors.design_matrix import Correlation
+
+BINS = ("strongly additive", "moderately additive", "weakly additive", "compensatory", "positive")
+EDGES = (-0.7, -0.5, -0.3, 0.3)
+ADDITIVE, CANNOT_TELL = "additive", "cannot tell"
+
+_MOST_OF_ONE_BIN, _MOST_OF_ADDITIVE = 0.9, 0.95
+_DENSITY_BINS = 50
+_READINGS = {
+    **{name: f"harvest mortality looks {name}" for name in BINS},
+    "positive": "survival is higher in years of higher recovery",
+    ADDITIVE: "harvest mortality looks additive, though the data cannot tell how strongly",
+    CANNOT_TELL: "the data cannot tell whether harvest mortality is additive or compensatory",
+}
+
+
+def bin_masses(rho: Vector) -> dict[str, float]:
+    """The share of the draws in each of the paper's bins."""
+    counts = np.bincount(np.searchsorted(EDGES, rho.ravel()), minlength=len(BINS))
+    return dict(zip(BINS, (counts / rho.size).tolist(), strict=True))
+
+
+def conclusion(masses: dict[str, float]) -> str:
+    """One of `BINS`, or `ADDITIVE`, or `CANNOT_TELL`."""
+    likeliest = max(masses, key=masses.__getitem__)
+    if masses[likeliest] >= _MOST_OF_ONE_BIN:
+        return likeliest
+    return ADDITIVE if sum(masses[name] for name in BINS[:3]) >= _MOST_OF_ADDITIVE else CANNOT_TELL
+
+
+def correlations(fit: Fit) -> tuple[Correlations, list[Caution]]:
+    classes = [_one_class(fit, pair) for pair in fit.problem.design.correlations]
+    cautions = []
+    if unclear := [row["at"] for row in classes if row["conclusion"] == CANNOT_TELL]:
+        whom = "; ".join(", ".join(map(str, at.values())) for at in unclear)
+        message = (
+            f"The data cannot tell how survival and recovery are correlated{whom and f' ({whom})'}."
+            " That is no evidence for compensatory mortality, nor for additive."
+        )
+        cautions.append(Caution("correlation-inconclusive", message))
+    if _uses_seber(fit):
+        message = (
+            "Survival is correlated here with Seber's r, which is f / (1 - S). That can reverse "
+            "the sign of its relation to harvest: use the brownie model to judge additivity."
+        )
+        cautions.append(Caution("correlated-seber", message))
+    if fit.sample and fit.sample.priors.covariance == "wishart":
+        message = (
+            "The Wishart prior inflates small SDs and pulls the correlation towards 0, with a "
+            "posterior that looks sure of itself. Compare the others with --prior-sensitivity."
+        )
+        cautions.append(Caution("wishart-prior", message))
+    return {"classes": classes}, cautions
+
+
+def rows_of_class(fit: Fit, name: str, pair: Correlation) -> list[int]:
+    """The positions in `fit.estimates` of a parameter's rows that apply to the pair's class."""
+    labels = dict(pair.at)
+    return [
+        index
+        for index, row in enumerate(fit.estimates)
+        if row.quantity.parameter == name
+        and not row.quantity.fixed
+        and all(labels.get(variable, value) == value for variable, value in row.quantity.at)
+    ]
+
+
+def _one_class(fit: Fit, pair: Correlation) -> CorrelationRow:
+    spreads = fit.problem.design.effect_sds
+    survival, recovery = spreads[pair.survival].parameter, spreads[pair.recovery].parameter
+    values = fit.sample.values if fit.sample else np.array([row.estimate for row in fit.estimates])
+
+    def value(name: str) -> Vector:
+        return values[..., rows_of_class(fit, name, pair)].mean(axis=-1)
+
+    rho, estimate = value("rho"), fit.estimates[rows_of_class(fit, "rho", pair)[0]]
+    s, f = value(f"{survival}.mean"), value(f"{recovery}.mean")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        on_logits = rho * value(f"{survival}.sd") / value(f"{recovery}.sd")
+        slope = on_logits * s * (1 - s) / (f * (1 - f))
+    interval = estimate.lower, estimate.upper
+    masses = bin_masses(rho) if fit.sample else None
+    found = conclusion(masses) if masses else _from_interval(estimate)
+    return {
+        "at": dict(pair.at),
+        "rho": _quantiles() if estimate.doubt else _quantiles(estimate.median, *interval),
+        "bins": masses,
+        "density": _density(rho) if fit.sample else None,
+        "slope": _summary(slope, estimate),
+        "logit_slope": _summary(on_logits, estimate),
+        "conclusion": found if fit.converged else None,
+        "verdict": _verdict(fit, found),
+    }
+
+
+def _from_interval(rho: Estimate) -> str:
+    if rho.doubt or not np.isfinite([rho.lower, rho.upper]).all():
+        return CANNOT_TELL
+    low, high = np.searchsorted(EDGES, [rho.lower, rho.upper])
+    return BINS[low] if low == high else ADDITIVE if high < 3 else CANNOT_TELL
+
+
+def _verdict(fit: Fit, found: str) -> str:
+    if not fit.converged:
+        return "there is no verdict, because the fit did not converge"
+    if found != CANNOT_TELL and _uses_seber(fit):
+        return f"the correlation is in the range called {found}, but r is no index of harvest"
+    return _READINGS[found]
+
+
+def _uses_seber(fit: Fit) -> bool:
+    return fit.problem.transitions.model.recovers_given_death
+
+
+def _summary(values: Vector, rho: Estimate) -> Quantiles:
+    if not values.ndim:  # a maximum: a ratio of SDs has no sound Wald interval
+        return _quantiles(None if rho.doubt else float(values))
+    return _quantiles(*np.quantile(values, [0.5, 0.025, 0.975]).tolist())
+
+
+def _quantiles(median: Figure = None, lower: Figure = None, upper: Figure = None) -> Quantiles:
+    return {"median": median, "lower": lower, "upper": upper}
+
+
+def _density(rho: Vector) -> list[float]:
+    """In equal steps from -1 to 1, lightly smoothed."""
+    heights = np.histogram(rho, _DENSITY_BINS, (-1, 1), density=True)[0]
+    smooth = np.convolve(np.pad(heights, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+    return smooth.round(4).tolist()

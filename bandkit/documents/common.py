@@ -1,0 +1,96 @@
+"""The parts that several documents share."""
+
+from typing import Annotated, Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+from bandkit.documents.warnings import WarningRow
+
+
+class About:
+    """What a field's schema says beyond its type."""
+
+    def __init__(self, description: str = "", **limits: float) -> None:
+        self._keys = {**limits, "description": description} if description else limits
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return {**handler(schema), **self._keys}
+
+
+Figure = float | None
+"""A number that may be undefined. NaN is null in JSON."""
+Count = Annotated[int, About(minimum=0)]
+Birds = Annotated[float, About(minimum=0)]
+Share = Annotated[float, About(minimum=0, maximum=1)]
+Labels = Annotated[dict[str, str], About("A group of birds. Its age is that at banding.")]
+At = Annotated[dict[str, Any], About("The variables that the parameter's formula uses.")]
+Places = Annotated[dict[str, list[list[float]]], About("Lists of longitude, latitude and birds.")]
+Doubt = Literal["confounded", "boundary"]
+
+
+class InputFile(TypedDict):
+    path: str
+    sha256: str
+
+
+class Provenance(TypedDict):
+    inputs: list[InputFile]
+    selection: dict[str, Any] | None
+    model: dict[str, Any] | None
+    priors: dict[str, str] | None
+    seed: int | None
+    versions: dict[str, str]
+    sampling: NotRequired[dict[str, Any] | None]
+    compare: NotRequired[dict[str, Any]]
+    harvest: NotRequired[dict[str, Any]]
+    simulation: NotRequired[dict[str, Any]]
+
+
+class Document(TypedDict):
+    schema_version: Literal[1]
+    warnings: list[WarningRow]
+    provenance: Provenance
+
+
+class AuditRow(TypedDict):
+    rule: str
+    description: str
+    releases_dropped: Count
+    encounters_dropped: Count
+    kept_by_tolerance: NotRequired[Annotated[Count, About("Kept, just outside a polygon.")]]
+
+
+class AuditedDocument(Document):
+    audit: Annotated[list[AuditRow], About("A record counts under the first rule that drops it.")]
+    totals: Annotated[
+        dict[str, Count], About("releases_ and encounters_, in and kept, if audited.")
+    ]
+
+
+class MArraySummary(TypedDict):
+    releases: Birds
+    direct: Birds
+    indirect: Birds
+    known_fate_years: Birds
+    known_fate_years_per_year: Birds
+    known_fate_years_per_release: Figure
+
+
+class Named(TypedDict):
+    parameter: str
+    at: At
+
+
+class Figures(TypedDict):
+    estimate: float
+    se: Figure
+    lower: Annotated[Figure, About("Intervals are 95%.")]
+    upper: Figure
+    identifiable: bool
+    doubt: Doubt | None
+    fixed: bool
+
+
+class EstimateRow(Named, Figures):
+    median: float
+    years: NotRequired[Annotated[list[int], About("Of a cell that follows a covariate or trend.")]]

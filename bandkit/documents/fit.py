@@ -1,0 +1,188 @@
+"""The document of `fit`, and of its checks."""
+
+from typing import Annotated, Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+from bandkit.documents.common import (
+    About,
+    At,
+    AuditedDocument,
+    EstimateRow,
+    Figure,
+    Labels,
+    MArraySummary,
+    Named,
+    Places,
+    Share,
+)
+
+
+class ChiSquareRow(TypedDict):
+    chi_square: float
+    df: Annotated[float, About(minimum=0)]
+    p: Share | None
+    c_hat: Annotated[Figure, About("Null with under 1 df.")]
+
+
+class TableTest(ChiSquareRow):
+    name: str
+
+
+class PredictiveCheck(TypedDict):
+    p: Share
+    draws: int
+    observed: list[float]
+    replicated: list[float]
+
+
+class FittedMArray(TypedDict):
+    labels: Labels
+    released_as: Annotated[str | None, About("The age class at release, for birds banded young.")]
+    encounter: Annotated[str, About("recaptures, recoveries or last resightings.")]
+    rows: list[str]
+    columns: list[str]
+    released: list[float]
+    never: list[float]
+    observed: list[list[float]]
+    expected: list[list[float]]
+
+
+class GoodnessOfFit(ChiSquareRow):
+    parts: list[TableTest]
+    freeman_tukey: PredictiveCheck | None
+    releases_left_out: float
+    marrays: list[FittedMArray]
+
+
+class Bootstrap(TypedDict):
+    replicates: int
+    failed: int
+    c_hat: float
+    p: Share
+    freeman_tukey_p: Share
+
+
+class RecaptureTest(ChiSquareRow):
+    labels: Labels
+    test: str
+    modelled: Annotated[bool, About("Age classes or temporary emigration can explain it.")]
+
+
+class RecaptureTests(ChiSquareRow):
+    tests: list[RecaptureTest]
+    birds_left_out: float
+
+
+class Quantiles(TypedDict):
+    median: Figure
+    lower: Figure
+    upper: Figure
+
+
+class CorrelationRow(TypedDict):
+    at: At
+    rho: Quantiles
+    bins: Annotated[dict[str, Share] | None, About("Posterior mass by bin. Null for mle.")]
+    density: Annotated[list[float] | None, About("Of rho, in equal steps from -1 to 1.")]
+    slope: Annotated[Quantiles, About("Of survival on recovery, at their means.")]
+    logit_slope: Quantiles
+    conclusion: Annotated[str | None, About("A bin, additive or cannot tell, if it converged.")]
+    verdict: str
+    rates: NotRequired[Annotated[list[dict[str, Any]], About("Under prior_sensitivity only.")]]
+
+
+class Correlations(TypedDict):
+    classes: list[CorrelationRow]
+
+
+class Refit(Correlations):
+    prior: str
+    converged: bool
+    max_rhat: Figure
+    min_ess: Figure
+    divergences: int
+
+
+class PriorSensitivity(TypedDict):
+    fits: list[Refit]
+    conclusion_changes: Annotated[bool | None, About("Null if under two priors converged.")]
+
+
+class PriorRow(Named):
+    distribution: str
+    prior: Quantiles
+    posterior: Quantiles
+    overlap: Share
+    hardly_moved: bool
+
+
+class PriorMovement(TypedDict):
+    parameters: list[PriorRow]
+
+
+class Checks(TypedDict):
+    """Each is null if it does not apply, or failed with the warning check-failed."""
+
+    correlation: Correlations | None
+    prior_sensitivity: PriorSensitivity | None
+    goodness_of_fit: GoodnessOfFit | None
+    bootstrap: Bootstrap | None
+    recapture_tests: RecaptureTests | None
+    prior_movement: PriorMovement | None
+
+
+class Diagnostics(TypedDict):
+    converged: bool
+    max_rhat: Figure
+    min_ess: Figure
+    divergences: int | None
+    draws: int | None
+    modes: Annotated[list[float], About("-2 log L of each maximum found.")]
+
+
+class ParameterRow(TypedDict):
+    name: str
+    meaning: str
+    role: str
+    formula: str | None
+    same_as: str | None
+    fixes: list[str]
+
+
+class FittedStructure(TypedDict):
+    source: str
+    assumptions: list[str]
+    age_classes: int
+    parameters: list[ParameterRow]
+
+
+class FittedData(TypedDict):
+    sha256: Annotated[str, About("Of the histories as fitted. Ranked fits must share it.")]
+    birds: float
+    histories: int
+    sample_size: float
+    years: list[int]
+    groups: list[Labels]
+    secondaries: list[int]
+    states: list[str]
+    areas: list[str]
+    summaries: Annotated[list[MArraySummary] | None, About("By group. Null without recoveries.")]
+
+
+class FitDocument(AuditedDocument):
+    command: Literal["fit"]
+    model: str
+    method: Literal["bayes", "mle"]
+    neg2loglik: Annotated[Figure, About("For mle: given first release, with no constant.")]
+    n_parameters: Annotated[int, About("Estimable ones.")]
+    aicc: Figure
+    c_hat: Annotated[Figure, About("As given by --c-hat. The estimate is under checks.")]
+    qaicc: Figure
+    estimates: list[EstimateRow]
+    coefficients: Annotated[list[EstimateRow], About("Contrasts and slopes, on the logit scale.")]
+    diagnostics: Diagnostics
+    checks: Checks
+    structure: FittedStructure
+    data: FittedData
+    places: Places

@@ -1,0 +1,1 @@
+"""Any file in or out: text, tables, archives, workbooks, numbers and atomic writes."""

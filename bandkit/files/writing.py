@@ -1,0 +1,145 @@
+"""Writing files and result folders, whole or not at all."""
+
+import os
+import re
+import secrets
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from bandkit.errors import InputError, UsageError
+
+LISTING = ".written-by-bandkit"
+"""In each result folder: the files that the next result may replace. Any others are the user's."""
+
+_DAY = 86_400
+_DRAFT = re.compile(r"\.(.+)\.[0-9a-f]{8}\.(draft|earlier)")
+
+
+def write_file(path: Path, text: str) -> None:
+    """Replace `path` with `text` in one step."""
+    if path.is_dir():
+        raise UsageError(f"{path} is a folder. Give --out a file name.")
+    if path.exists() and not path.is_file():  # /dev/stdout or a pipe: nothing to swap
+        path.write_text(text, encoding="utf-8")
+        return
+    with _draft_of(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
+        draft.replace(path.resolve())
+
+
+def check_replaceable(path: Path, marker: str) -> None:
+    """Refuse an existing `path` unless it is empty or an earlier result, which holds `marker`."""
+    if not path.exists():
+        return
+    is_ours = (path / marker).is_file() and (path / LISTING).is_file()
+    if not path.is_dir() or (any(path.iterdir()) and not is_ours):
+        raise UsageError(
+            f"{path} exists and is not an earlier result of this command, so it is left alone. "
+            "Give --out a new or empty folder."
+        )
+
+
+@contextmanager
+def result_folder(path: Path, marker: str) -> Iterator[Path]:
+    """Yield a draft folder that takes the place of `path` only if the block ends well."""
+    check_replaceable(path, marker)
+    target = path.resolve()
+    if Path.cwd().is_relative_to(target):
+        raise UsageError(f"--out {path} holds the working directory. Name a folder inside it.")
+    with _draft_of(path) as draft:
+        _remove_abandoned(target)
+        draft.mkdir()
+        yield draft
+        (draft / LISTING).write_bytes(b"\n".join(map(os.fsencode, sorted(_files(draft)))))
+        if target.exists():
+            _keep_users_files(target, draft)
+            _swap(draft, target)
+        else:
+            draft.rename(target)
+
+
+def write_texts(folder: Path, files: Mapping[str, str]) -> None:
+    """Fill a draft folder."""
+    for name, text in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8", newline="")
+
+
+def _files(folder: Path) -> set[str]:
+    found = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return {path.relative_to(folder).as_posix() for path in found} - {LISTING}
+
+
+def _keep_users_files(earlier: Path, draft: Path) -> None:
+    listing = earlier / LISTING
+    ours = os.fsdecode(listing.read_bytes()).splitlines() if listing.exists() else []
+    for name in _files(earlier).difference(ours, _files(draft)):
+        (draft / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(earlier / name, draft / name, follow_symlinks=False)
+
+
+def clear_drafts(folder: Path) -> None:
+    """Undo what killed writers left in `folder`. No other writer may be at work there."""
+    for path in sorted(folder.glob(".*")):
+        if found := _DRAFT.fullmatch(path.name):
+            target = path.with_name(found[1])
+            if found[2] == "earlier" and not target.exists():  # killed between `_swap`'s renames
+                path.rename(target)
+            _remove(path)
+
+
+def _remove_abandoned(target: Path) -> None:
+    """Drafts of `target` that a kill left. One from today may have a writer still."""
+    for path in target.parent.glob(".*.draft"):
+        found = _DRAFT.fullmatch(path.name)
+        with suppress(OSError):
+            if found and found[1] == target.name and path.stat().st_mtime < time.time() - _DAY:
+                _remove(path)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    elif path.exists():
+        path.unlink()
+
+
+def _swap(draft: Path, target: Path) -> None:
+    if _exchange(draft, target):
+        return
+    earlier = draft.with_suffix(".earlier")
+    try:
+        target.rename(earlier)
+        draft.rename(target)
+    finally:
+        if not target.exists():
+            earlier.rename(target)
+    shutil.rmtree(earlier, ignore_errors=True)
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step where the system can, so that a kill leaves one in place."""
+    import ctypes
+
+    rename = getattr(ctypes.CDLL(None), "renameat2", None) if os.name == "posix" else None
+    here, exchange = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
+    return rename is not None and rename(here, bytes(one), here, bytes(other), exchange) == 0
+
+
+@contextmanager
+def _draft_of(path: Path) -> Iterator[Path]:
+    target = path.resolve()
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.draft")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Free some space, or give --out a writable place."
+        ) from error
+    finally:
+        _remove(draft)

@@ -1,0 +1,196 @@
+"""Capture histories as a table that loses nothing, with a column for each occasion."""
+
+import json
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandkit.errors import InputError, UsageError
+from bandkit.files.serialising import csv_text
+from bandkit.files.tables import Table
+from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
+from bandkit.histories.consistency import refuse_impossible
+from bandkit.histories.formats.options import DataFile
+from bandkit.histories.formats.table_file import birds_in, count_cell, groups_in
+from bandkit.histories.labels import label_name
+from bandkit.histories.limits import check_limit
+from bandkit.histories.reduction import merge_equal_rows, take_rows
+
+FORMAT_VERSION = 1
+_OCCASION = re.compile(r"(caught|seen|dead)_([0-9]{1,4})(?:_([0-9]{1,3}))?")
+_OWN_COLUMNS = ("year", "count", "removed", "states", "areas", "intervals", "format_version")
+
+Column = tuple[str, int, int]
+"""caught, seen or dead; the year; the secondary occasion from 1, or 0."""
+
+
+def history_csv_text(histories: CaptureHistories) -> str:
+    histories = merge_equal_rows(histories)
+    columns = _columns(histories.years, histories.secondaries)
+    events = {
+        "caught": histories.captured,
+        "seen": histories.resighted,
+        "dead": histories.recovered,
+    }
+    kinds = [kind for kind, values in events.items() if values.any() or kind == "caught"]
+    cells = np.hstack([events[kind] for kind in kinds], dtype=np.int8).tolist()
+    names = [_name(column) for column in columns if column[0] in kinds]
+    unequal = histories.intervals if {*histories.intervals, *_gaps(histories.years)} != {1} else ()
+    lists = {"states": histories.states, "areas": histories.areas, "intervals": unequal}
+    design = {name: json.dumps(values) for name, values in lists.items() if values}
+
+    rows: list[list[list[Any]]] = [[] for _ in histories.groups]
+    for group, first, count, removed, history in zip(
+        histories.group, histories.first, histories.count, histories.removed, cells, strict=True
+    ):
+        rows[group].append([histories.years[first], count_cell(count), int(removed), *history])
+    nobody = [histories.years[0], 0, 0, 1] + [0] * (len(names) - 1)  # keeps an empty group
+    return csv_text(
+        [*histories.groups[0], "year", "count", "removed", *names, *design, "format_version"],
+        (
+            [*labels.values(), *row, *design.values(), FORMAT_VERSION]
+            for labels, own in zip(histories.groups, rows, strict=True)
+            for row in own or [nobody]
+        ),
+    )
+
+
+def holds_histories(table: Table) -> bool:
+    return any(_OCCASION.fullmatch(label_name(name)) for name in table.header)
+
+
+def histories_in(path: Path, table: Table) -> CaptureHistories:
+    if table.find("format_version") and max(table.counts("format_version")) > FORMAT_VERSION:
+        raise InputError(
+            f"{table.label} has a newer format than {FORMAT_VERSION}, which this bandkit reads. "
+            "Upgrade bandkit."
+        )
+    written, years, secondaries = _occasions(path, table)
+    states, areas = (
+        _names(path, table, "states", "states"),
+        _names(path, table, "areas", "recovery areas"),
+    )
+    known = {*written.values(), *map(table.find, _OWN_COLUMNS)}
+    groups, group = groups_in(path, table, [name for name in table.header if name not in known])
+
+    def events(kind: str, lowest: int, highest: int) -> NDArray[np.int8]:
+        names = [name for column, name in sorted(written.items()) if column[0] == kind]
+        codes = [_codes(table, name, lowest, highest) for name in names]
+        return np.stack(codes, axis=1) if codes else np.zeros((len(table), len(years)), np.int8)
+
+    recovered = events("dead", 0, len(areas) or 1)
+    removed = _codes(table, "removed", 0, 1) if table.find("removed") else np.zeros(len(table))
+    histories = CaptureHistories(
+        years=years,
+        intervals=_intervals(table, years),
+        secondaries=secondaries,
+        groups=groups,
+        group=group,
+        count=birds_in(table, "count"),
+        captured=events("caught", NOT_SAMPLED, len(states) or 1),
+        recovered=recovered,
+        resighted=(events("seen", 0, 1) > 0) & (recovered == 0),
+        removed=(removed > 0) & ~recovered.any(axis=1),
+        states=states,
+        areas=areas,
+    )
+    refuse_impossible(histories, lambda row: f"{table.where(row)}: the history")
+    stated, first = np.array(table.years("year")), np.array(years)[histories.first]
+    for row in np.flatnonzero(stated != first)[:1]:
+        raise InputError(
+            f"{table.where(row)}: year is {stated[row]}, and the first capture is in {first[row]}. "
+            "Correct one of them."
+        )
+    if not histories.count.any():
+        raise InputError(f"{table.label} holds no birds: every count is 0. Check the file.")
+    return take_rows(histories, histories.count > 0)
+
+
+def _columns(years: tuple[int, ...], secondaries: tuple[int, ...]) -> list[Column]:
+    robust = max(secondaries) > 1
+    caught = [
+        ("caught", year, secondary + robust)
+        for year, count in zip(years, secondaries, strict=True)
+        for secondary in range(count)
+    ]
+    return caught + [(kind, year, 0) for kind in ("seen", "dead") for year in years]
+
+
+def _name(column: Column) -> str:
+    kind, year, secondary = column
+    return f"{kind}_{year}_{secondary}" if secondary else f"{kind}_{year}"
+
+
+def _occasions(
+    path: Path, table: Table
+) -> tuple[dict[Column, str], tuple[int, ...], tuple[int, ...]]:
+    """The occasion columns as written, their years, and each year's secondaries."""
+    matches = ((_OCCASION.fullmatch(label_name(name)), name) for name in table.header)
+    written = {(m[1], int(m[2]), int(m[3] or 0)): name for m, name in matches if m}
+    per_year = Counter(year for kind, year, _ in written if kind == "caught")
+    years = tuple(sorted({year for _, year, _ in written}))
+    check_limit(path, "occasions", len(years))
+    secondaries = tuple(per_year[year] or 1 for year in years)
+    kinds = {"caught", *(kind for kind, _, _ in written)}
+    expected = {column for column in _columns(years, secondaries) if column[0] in kinds}
+    for column in sorted(expected - written.keys()) or sorted(written.keys() - expected):
+        raise InputError(
+            f"{table.label}: the column {_name(column)} is "
+            f"{'missing' if column in expected else 'out of place'}. Each year needs its caught "
+            "columns, and seen and dead are given for every year or for none."
+        )
+    return written, years, secondaries
+
+
+def _codes(table: Table, column: str, lowest: int, highest: int) -> NDArray[np.int8]:
+    codes = np.array(table.numbers(column))
+    for row in np.flatnonzero(~np.isin(codes, range(lowest, highest + 1)))[:1]:
+        raise InputError(
+            f"{table.where(row)}: {column} is {codes[row]:g}. "
+            f"Write a whole number from {lowest} to {highest}."
+        )
+    return codes.astype(np.int8)
+
+
+def _listed(table: Table, column: str) -> Any:
+    """The JSON that a column repeats on each row; None if it is not that."""
+    texts = set(table.texts(column)) - {""} if table.find(column) else set()
+    try:
+        return json.loads(texts.pop() if texts else "[]") if len(texts) <= 1 else None
+    except (ValueError, RecursionError):
+        return None
+
+
+def _names(path: Path, table: Table, column: str, what: str) -> tuple[str, ...]:
+    names = _listed(table, column)
+    are_names = isinstance(names, list) and all(isinstance(name, str) and name for name in names)
+    if not are_names or len(set(names)) < len(names):
+        raise InputError(
+            f"{table.label}: {column} must be the same list of different names on every row, "
+            'such as ["north", "south"]. Correct the column.'
+        )
+    check_limit(path, what, len(names))
+    return tuple(names)
+
+
+def _gaps(years: tuple[int, ...]) -> tuple[float, ...]:
+    """The intervals that the years imply. The one after the last occasion is a year."""
+    return (*map(float, np.diff(years)), 1.0)
+
+
+def _intervals(table: Table, years: tuple[int, ...]) -> tuple[float, ...]:
+    occasions = len(years)
+    try:
+        lengths = DataFile(intervals=_listed(table, "intervals")).intervals or _gaps(years)
+    except UsageError:
+        lengths = ()
+    if len(lengths) != occasions:
+        raise InputError(
+            f"{table.label}: intervals must be the same list of {occasions} lengths in years on "
+            "every row, such as [1, 0.5, 2]. Correct the column."
+        )
+    return lengths

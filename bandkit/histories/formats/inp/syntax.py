@@ -1,0 +1,67 @@
+"""The syntax of a MARK .inp: comments, records and numbers."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from bandkit.errors import InputError
+from bandkit.histories.limits import MAX_COUNT, check_limit
+
+_COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_GROUP_LABEL = re.compile(r"\s*glabel\s*\(", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class InpRecord:
+    """What stands before one semicolon."""
+
+    path: Path
+    line: int
+    fields: list[str]
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}, line {self.line}"
+
+    def number(self, field: str) -> float:
+        if not _NUMBER.fullmatch(field) or abs(float(field)) > MAX_COUNT:
+            raise InputError(
+                f"{self.place}: '{shortened(field)}' is not a number of birds. Write counts such "
+                "as 12, -1 or 2.5, and end each record with a semicolon."
+            )
+        return float(field)
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= 120 else text[:117] + "..."
+
+
+def split_records(path: Path, text: str) -> list[InpRecord]:
+    """The records of a file whose lines end in \\n, without comments and group labels."""
+
+    def blank(comment: re.Match[str]) -> str:
+        if not comment[1]:
+            line = text.count("\n", 0, comment.start()) + 1
+            raise InputError(f"{path}, line {line}: this comment is never closed. End it with */.")
+        return " " + "\n" * comment[0].count("\n")
+
+    check_limit(path, "records", text.count(";"))
+    *statements, rest = _COMMENT.sub(blank, text).split(";")
+    records, line = [], 1
+    for statement in statements:
+        if statement.strip() and not _GROUP_LABEL.match(statement):
+            records.append(InpRecord(path, line + _blank_lines(statement), statement.split()))
+        line += statement.count("\n")
+    if rest.replace("\x1a", "").strip():  # DOS editors end a file with Ctrl-Z
+        raise InputError(
+            f"{path}, line {line + _blank_lines(rest)}: '{shortened(rest.split()[0])}' starts a "
+            "record that no semicolon ends. Add one, or get the whole file if this was cut short."
+        )
+    if not records:
+        raise InputError(f"{path} holds no records. Each is a history, its counts and a semicolon.")
+    return records
+
+
+def _blank_lines(statement: str) -> int:
+    return statement.count("\n", 0, len(statement) - len(statement.lstrip()))

@@ -1,0 +1,53 @@
+"""The settings of a data file, which stands in for the database."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from bandkit.histories.labels import IGNORE, parse_group
+from bandkit.settings import Settings, Several
+
+
+def _commas(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.replace(",", " ").split()
+    return [value] if isinstance(value, int | float) else value
+
+
+Counts = Annotated[tuple[Annotated[int, Field(ge=1, le=366)], ...], BeforeValidator(_commas)]
+Lengths = Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], BeforeValidator(_commas)]
+
+
+class DataFile(Settings):
+    """A file of m-arrays or capture histories, and what a MARK .inp does not say of itself."""
+
+    data: Path | None = Field(
+        None, description="An m-array CSV, history CSV or MARK .inp, in place of the database."
+    )
+    group: Several = Field(
+        (),
+        description="Labels of one .inp frequency column, such as age=young,sex=F, or 'ignore' "
+        "for a covariate column. Repeat it for each column, in order.",
+    )
+    first_year: int | None = Field(
+        None, ge=0, le=9000, description="The year of an .inp's first occasion.", examples=["1"]
+    )
+    secondaries: Counts = Field(
+        (), description="Secondary occasions in each primary of an .inp: 2, or 2,3,2."
+    )
+    intervals: Lengths = Field(
+        (), description="Years from each occasion of a data file to the next: 1,2,0.5."
+    )
+
+    @field_validator("group")
+    @classmethod
+    def _readable_groups(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
+        groups = [parse_group(text) for text in texts if text != IGNORE]
+        if texts and not groups:
+            raise ValueError("at least one column must hold frequencies")
+        if any(labels.keys() != groups[0].keys() for labels in groups):
+            raise ValueError("give every group the same label names")
+        if len({frozenset(labels.items()) for labels in groups}) < len(groups):
+            raise ValueError("two columns have the same labels; add one that tells them apart")
+        return texts

@@ -1,0 +1,1 @@
+"""Histories and m-arrays from the selected records."""

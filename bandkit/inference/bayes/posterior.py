@@ -1,0 +1,140 @@
+"""The posterior density, in coordinates that a sampler finds easy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from bandkit.arrays import Vector
+from bandkit.errors import InputError
+from bandkit.inference.kernel import program
+from bandkit.inference.likelihood import Likelihood
+from bandkit.inference.mle.optimisation import feasible, maximise, penalised, rescaled
+from bandkit.inference.predictors.priors import Priors
+
+_PILOT_SD = 0.3
+"""The SD of the effects in the rough fit that shapes the coordinates. It affects speed only."""
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Arrays are by chain, then draw."""
+
+    coefficients: Vector
+    """In the order of `Design`."""
+    top_level: Vector
+    """In the order and on the scales of `Priors.parameters`."""
+    diverging: NDArray[np.bool_]
+    gradients: int
+    seconds: float
+
+
+class Posterior:
+    def __init__(self, likelihood: Likelihood, priors: Priors, modes: Sequence[Vector]) -> None:
+        """Chains start round `modes`, which are values of the fixed coefficients."""
+        self._likelihood, self._priors, self._design = likelihood, priors, likelihood.design
+        self.size = len(priors.parameters) + len(self._design.effects)
+        self._centres = [self._pilot(mode) for mode in modes]
+        self._information = self._information_at(self._centres[0])
+        self.program = likelihood.packed_with(priors.parts() | self._effect_parts(), self.size)
+
+    def __call__(self, point: Vector) -> tuple[float, Vector]:
+        """The log density, up to a constant, and its gradient."""
+        values, gradient = np.zeros((2, self.size))
+        return self._call(np.array(point), values, gradient, rows=0), gradient
+
+    def start(self, seed: int | None) -> Vector:
+        """A point at which the data are possible, dispersed more widely than the posterior."""
+        rng, fixed = np.random.default_rng(seed), len(self._design.fixed)
+        low = self._priors.bounds[:, 0]
+        centre = self._centres[rng.integers(len(self._centres))][:fixed]
+        scatter = 3 * self._design.units[:fixed] / np.sqrt(self._information[:fixed] + 20)
+        for narrowing in 0.8 ** np.arange(40):
+            jitter = rng.normal(size=self.size) * narrowing
+            effects = jitter[fixed : self._design.size]
+            values = np.where(
+                low < 0, 0.3 * jitter[-len(low) :], _PILOT_SD * np.exp(0.5 * jitter[-len(low) :])
+            )
+            values[:fixed] = centre + scatter * jitter[:fixed]
+            top = self._unconstrained(np.where(self._priors.is_mean, expit(values), values))
+            point = np.concatenate([top[:fixed], effects, top[fixed:]])
+            if np.isfinite(self(point)[0]):
+                return point
+        raise InputError(
+            "The priors allow no values under which these data are possible. Widen them."
+        )
+
+    def unpack(self, points: Vector) -> tuple[Vector, Vector]:
+        """Coefficients and top-level parameters from (..., size) points of the sampler."""
+        flat = np.array(points, order="C").reshape(-1, self.size)
+        values = np.empty(points.shape)
+        self._call(flat, values, np.empty(0), rows=len(flat))
+        fixed, size = len(self._design.fixed), self._design.size
+        top = np.concatenate([values[..., :fixed], values[..., size:]], axis=-1)
+        return values[..., :size], np.where(self._priors.is_mean, expit(top), top)
+
+    def _call(self, points: Vector, values: Vector, gradient: Vector, rows: int) -> float:
+        function = program.kernel("log_posterior").ctypes
+        arguments: tuple[Any, ...] = (points, values, gradient, rows, *self.program)
+        pairs = zip(arguments, function.argtypes, strict=True)
+        return function(*(a if isinstance(a, int) else a.ctypes.data_as(kind) for a, kind in pairs))
+
+    def _unconstrained(self, values: Vector) -> Vector:
+        low, high = self._priors.bounds.T
+        with np.errstate(invalid="ignore"):
+            return np.select(
+                [np.isfinite(high), np.isfinite(low)],
+                [
+                    logit(np.clip((values - low) / (high - low), 0.002, 0.998)),
+                    np.log(np.maximum(values - low, 0.01 * self._priors.units)),
+                ],
+                values / self._priors.units,
+            )
+
+    def _pilot(self, mode: Vector) -> Vector:
+        design = self._design
+        fixed, units = len(design.fixed), design.units
+        precision = np.where(np.arange(design.size) < fixed, 0.3, _PILOT_SD**-2)
+        objective = penalised(rescaled(self._likelihood, units), precision)
+        start = np.zeros(design.size)
+        start[:fixed] = mode / units[:fixed]
+        inside = feasible(objective, np.clip(start, -5, 5), np.zeros(design.size))
+        return maximise(objective, start if inside is None else inside, 1e-7) * units
+
+    def _information_at(self, centre: Vector) -> Vector:
+        """The diagonal of the likelihood's curvature, per unit of each coefficient."""
+        units, gradient = self._design.units, self._likelihood(centre)[1]
+        shifts = np.diag(1e-4 * units)
+        fallen = [
+            gradient[i] - self._likelihood(centre + shifts[i])[1][i] for i in range(len(units))
+        ]
+        return np.clip(np.array(fallen) * units / 1e-4, 0, None)
+
+    def _effect_parts(self) -> program.Parts:
+        design, centre = self._design, self._centres[0]
+        fixed, first_sd = len(design.fixed), design.size
+        rho_of = {
+            pair.survival: (first_sd + pair.recovery, first_sd + len(design.effect_sds) + index)
+            for index, pair in enumerate(design.correlations)
+        }
+        links = [
+            [first_sd + effect.sd]
+            + ([-1] * 3 if effect.partner is None else [fixed + effect.partner, *rho_of[effect.sd]])
+            for effect in design.effects
+        ]
+        anchors = [design.anchor(effect) for effect in design.effects]
+        information = self._information[fixed:]
+        information = np.where(information > 0.1, information, 0)
+        # One Newton step from the pilot's shrunken value gives what the data alone would say.
+        alone = self._likelihood(centre)[1][fixed:] / np.maximum(information, 0.1)
+        levels = [sum(centre[column] * value for column, value in row.items()) for row in anchors]
+        return {
+            program.EFFECT_LINKS: links,
+            program.EFFECT_PILOT: np.c_[information, levels + centre[fixed:] + alone],
+            program.ANCHOR_START: np.cumsum([0, *map(len, anchors)]),
+            program.ANCHOR_COLUMN: [column for row in anchors for column in row],
+            program.ANCHOR_VALUE: [value for row in anchors for value in row.values()],
+        }

@@ -1,0 +1,1 @@
+"""The driver of both backends, and its result."""

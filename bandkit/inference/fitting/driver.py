@@ -1,0 +1,182 @@
+"""Fitting a problem by either backend, until it converges, with what cannot be estimated marked."""
+
+import sys
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bandkit.documents.common import Doubt
+from bandkit.inference.bayes.convergence import MIN_ESS, diagnose
+from bandkit.inference.bayes.posterior import Posterior
+from bandkit.inference.estimates import Estimate, derivatives, from_draws, from_maximum
+from bandkit.inference.fitting.cautions import RIVAL, fit_cautions
+from bandkit.inference.fitting.fit import Fit, Sample
+from bandkit.inference.likelihood import Likelihood
+from bandkit.inference.mle import identifiability
+from bandkit.inference.mle.identifiability import Identifiability
+from bandkit.inference.mle.laplace import MarginalMode, maximise_marginal
+from bandkit.inference.mle.optimisation import Mode, find_modes
+from bandkit.inference.predictors.priors import Priors
+from bandkit.inference.predictors.quantities import Quantity, variance_components
+from bandkit.inference.problem import Problem
+from bandkit.inference.spec.distributions import CORRELATION, POSITIVE, PROBABILITY, REAL
+from bandkit.inference.spec.options import Sampling
+from bandkit.progress import SILENT, Progress
+
+DEFAULT_SEED, FIRST_DRAWS, FIRST_TUNE = 1, 1000, 400
+MAX_DRAWS, MAX_ROUNDS = 16_000, 5
+MAX_WORK = 2e11
+"""Gradients times the model's size that a further round may take: some minutes of one core."""
+_TARGETS = (0.85, 0.95, 0.99, 0.997)
+
+
+def fit_problem(
+    problem: Problem,
+    sampling: Sampling | None = None,
+    *,
+    c_hat: float | None = None,
+    starts: int | None = None,
+    progress: Progress = SILENT,
+) -> Fit:
+    """Fit by `problem.spec.method`. `starts` is the number of starting points for the maximum."""
+    sampling, spec = sampling or Sampling(), problem.spec
+    seed = DEFAULT_SEED if sampling.seed is None else sampling.seed
+    priors = Priors(problem.design, spec) if spec.method == "bayes" else None
+    starts = starts or (12 if problem.transitions.n_states > 1 else 2 if priors else 5)
+    # Threaded BLAS gains nothing at these sizes, and its rounding varies with the cores.
+    with _thread_pools().limit(limits=1):
+        modes = find_modes(problem.likelihood, starts, np.random.default_rng(seed))
+        found = identifiability.assess(problem, modes[0].point)
+        shell = Fit(
+            problem, [], [], modes[0].point, found.information.rank, modes[0].converged,
+            [-2 * mode.loglik for mode in modes], seed, [], c_hat,
+        )  # fmt: skip
+        if priors:
+            fit = _by_sampling(shell, found, _sample(shell, priors, modes, sampling, progress))
+        else:
+            fit = _by_maximum(shell, found, modes[0])
+    return replace(fit, warnings=fit_cautions(fit))
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
+    problem, design = shell.problem, shell.problem.design
+    best: Mode | MarginalMode = mode
+    root, components = found.information.root, []
+    inflation = np.sqrt(shell.c_hat or 1)
+    if design.effects:
+        best = maximise_marginal(problem.likelihood, mode.point)
+        root, components = best.root, _components(problem, best, inflation)
+    slopes = derivatives(problem.quantities, best.point, np.diag(design.units)) / design.units
+    se = np.linalg.norm(slopes @ root, axis=1) * inflation
+    rows, values = problem.quantities.rows, problem.quantities(best.point)
+    size = len(design.fixed)
+    named = [Quantity(coefficient.name, coefficient.at) for coefficient in design.fixed]
+    named_se = np.linalg.norm(root[:size], axis=1) * inflation
+    coefficients = from_maximum(named, best.point[:size], named_se, found.coefficients, REAL)
+    return replace(
+        shell,
+        estimates=from_maximum(rows, values, se, found.quantities, PROBABILITY) + components,
+        coefficients=[coefficients[index] for index in design.contrasts],
+        point=best.point,
+        n_parameters=shell.n_parameters + sum(row.doubt is None for row in components),
+        converged=bool(best.converged),
+        neg2loglik=-2 * float(best.loglik),
+    )
+
+
+def _components(problem: Problem, best: MarginalMode, inflation: float) -> list[Estimate]:
+    design, values = problem.design, best.components
+    rows, sds = variance_components(design), len(design.effect_sds)
+    doubts: list[Doubt | None] = ["boundary" if sd < 1e-3 else None for sd in values[:sds]]
+    for pair, rho in zip(design.correlations, values[sds:], strict=True):
+        is_moot = doubts[pair.survival] or doubts[pair.recovery]
+        doubts.append("confounded" if is_moot else "boundary" if abs(rho) > 0.9999 else None)
+    se = best.component_se * inflation
+    return [
+        estimate
+        for part, bounds in ((slice(sds), POSITIVE), (slice(sds, None), CORRELATION))
+        for estimate in from_maximum(rows[part], values[part], se[part], doubts[part], bounds)
+    ]
+
+
+def _sample(
+    shell: Fit, priors: Priors, modes: list[Mode], sampling: Sampling, progress: Progress
+) -> Sample:
+    problem, design = shell.problem, shell.problem.design
+    if "bandkit.inference.bayes.pymc_backend" not in sys.modules:
+        progress.say("Loading PyMC and compiling. The first fit on a machine takes longest.")
+    from bandkit.inference.bayes import pymc_backend
+
+    likelihood = (
+        Likelihood(design, problem.histories, shell.c_hat) if shell.c_hat else problem.likelihood
+    )
+    rivals = [mode.point for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
+    posterior = Posterior(likelihood, priors, rivals)
+    size, chains = len(design.fixed), sampling.chains
+    draws, tune, caution = sampling.draws or FIRST_DRAWS, sampling.tune or FIRST_TUNE, 0
+    for rounds in range(1, MAX_ROUNDS + 1):
+        progress.say(f"Sampling {chains} chains of {draws} draws.")
+        settings: dict[str, Any] = {"chains": chains, "draws": draws, "tune": tune}
+        settings["target_accept"] = _TARGETS[caution]
+        trace = pymc_backend.sample(
+            posterior,
+            **settings,
+            seed=shell.seed,
+            cores=sampling.cores,
+            progress_bar=progress.has_terminal,
+        )
+        values = np.concatenate(
+            [problem.quantities(trace.coefficients), trace.top_level[..., size:]], -1
+        )
+        others = design.contrasts
+        watched = (
+            np.concatenate([values, trace.top_level[..., others]], axis=-1) if others else values
+        )
+        convergence = diagnose(watched, int(trace.diverging.sum()))
+        sample = Sample(
+            priors, trace, values, convergence, {"sampler": "nutpie", **settings, "rounds": rounds}
+        )
+        if convergence.converged or sampling.draws:
+            break
+        is_mixed = len(convergence.shortfalls) == convergence.diverged
+        more = (
+            draws
+            if is_mixed
+            else draws * int(np.clip(np.ceil(2 * MIN_ESS / (convergence.min_ess + 1)), 2, 4))
+        )
+        more, careful = min(more, MAX_DRAWS), min(caution + convergence.diverged, len(_TARGETS) - 1)
+        work = trace.gradients * more / draws * (len(likelihood.tape.steps) + 40 * posterior.size)
+        if (more, careful) == (draws, caution) or work > MAX_WORK:
+            break
+        progress.say(f"Not converged yet: {'; '.join(convergence.shortfalls)}.")
+        draws, caution, tune = more, careful, sampling.tune or max(tune, 2 * FIRST_TUNE)
+    return sample
+
+
+def _by_sampling(shell: Fit, found: Identifiability, sample: Sample) -> Fit:
+    problem, design = shell.problem, shell.problem.design
+    components = variance_components(design)
+    doubts = found.quantities + [None] * len(components)
+    others = design.contrasts
+    return replace(
+        shell,
+        estimates=from_draws(problem.quantities.rows + components, sample.values, doubts),
+        coefficients=from_draws(
+            [sample.priors.parameters[index] for index in others],
+            sample.draws.top_level[..., others],
+            [found.coefficients[index] for index in others],
+        ),
+        point=sample.draws.coefficients.mean(axis=(0, 1)),
+        n_parameters=shell.n_parameters + len(components),
+        converged=sample.convergence.converged,
+        sample=sample,
+    )

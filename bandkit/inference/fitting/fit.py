@@ -1,0 +1,66 @@
+"""A fitted model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bandkit.arrays import Vector
+from bandkit.documents.warnings import Caution
+from bandkit.inference.bayes.convergence import Convergence
+from bandkit.inference.bayes.posterior import Draws
+from bandkit.inference.estimates import Estimate
+from bandkit.inference.predictors.priors import Priors
+from bandkit.inference.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What a Bayesian fit adds."""
+
+    priors: Priors
+    draws: Draws
+    values: Vector
+    """(chains, draws, estimates), in the order of `Fit.estimates`."""
+    convergence: Convergence
+    """Of the estimates, then of the top-level parameters that are not among them."""
+    settings: dict[str, Any]
+    """As finally used: sampler, chains, draws, tune, target_accept and rounds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    problem: Problem
+    estimates: list[Estimate]
+    """`problem.quantities.rows`, then the SDs and correlations of any random effects."""
+    coefficients: list[Estimate]
+    """Contrasts and slopes, on the logit scale."""
+    point: Vector
+    """The design's coefficients: at the maximum, or their posterior mean."""
+    n_parameters: int
+    converged: bool
+    modes: list[float]
+    """-2 log L of each maximum that the starts found, best first, without random effects."""
+    seed: int
+    warnings: list[Caution]
+    c_hat: float | None = None
+    neg2loglik: float | None = None
+    sample: Sample | None = None
+
+    @property
+    def cells(self) -> Vector:
+        """A probability for each of `problem.transitions.cells`, at `point`."""
+        return self.problem.design.cell_values(self.point)
+
+    @property
+    def aicc(self) -> float | None:
+        return self._criterion(1.0)
+
+    @property
+    def qaicc(self) -> float | None:
+        """As in MARK, c-hat is not counted as a parameter."""
+        return self._criterion(self.c_hat) if self.c_hat else None
+
+    def _criterion(self, c_hat: float) -> float | None:
+        k, n = self.n_parameters, self.problem.likelihood.sample_size
+        if self.neg2loglik is None or n <= k + 1:
+            return None
+        return self.neg2loglik / c_hat + 2 * k + 2 * k * (k + 1) / (n - k - 1)

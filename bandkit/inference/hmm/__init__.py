@@ -1,0 +1,1 @@
+"""A model spelled out for one study, as a hidden Markov model."""

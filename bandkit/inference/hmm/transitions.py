@@ -1,0 +1,170 @@
+"""A declared model spelled out for one study: each year's probabilities, and its parameters."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from bandkit.inference.hmm.cells import At, BirdClass, Cell, CellLookup, Subscripts
+from bandkit.inference.hmm.forward import NOTHING, RESIGHTED, Interval
+from bandkit.inference.kernel.circuit import ONE, ZERO, Circuit, Node
+from bandkit.inference.spec.layout import StudyLayout
+from bandkit.inference.spec.structure import Structure
+from bandkit.models.declaration import Model
+from bandkit.models.probability import Probability
+
+
+class Transitions:
+    def __init__(self, structure: Structure, layout: StudyLayout) -> None:
+        self.structure, self.layout, self.model = structure, layout, structure.model
+        self.circuit = Circuit()
+        self.lookup = CellLookup(structure, layout, self.circuit)
+        self.n_states = len(layout.states) or 1
+        self.n_areas = len(layout.areas) or 1
+        self._positions = list(product(self.model.statuses, range(self.n_states)))
+        self._order = _label_order(self.model, layout)
+        self.intervals: dict[tuple[BirdClass, int], Interval[Node]] = {}
+        """For each class of bird and each interval that it can be alive in."""
+        self._depends_on: dict[tuple[BirdClass, int], list[Node]] = {}
+        """No probability, but made of every cell that bears on the bird's history from there."""
+        self.secondaries: dict[tuple[BirdClass, int], tuple[list[Node], list[Node]]] = {}
+        """In a robust design, p and c by secondary. A recapture's bird is the last interval's."""
+        self.p_star: dict[At, Node] = {}
+        self.p_star_years: dict[At, set[int]] = defaultdict(set)
+        self.cohorts: dict[tuple[int, int], BirdClass] = {
+            (group, occasion): self.lookup.newly_marked(group, occasion)
+            for group, occasion in np.argwhere(layout.marked.any(axis=2)).tolist()
+        }
+        self.cells = self._parameters(list(self._observable()))
+        """Every cell that the data can depend on: free ones by parameter, then fixed ones."""
+        self.index = {cell: position for position, cell in enumerate(self.cells)}
+        by_labels = sorted(self.p_star, key=lambda at: self.rank(Cell(str(self.model.capture), at)))
+        self.p_star = {at: self.p_star[at] for at in by_labels}
+        free = [cell for cell in self.cells if cell.fixed is None]
+        self.lookup.check(free)
+        self.lookup.settle_references(free)
+
+    def caught_at_all(self, bird: BirdClass, occasion: int, state: int) -> Node:
+        """The probability that an available bird is caught on the occasion: p, or p*."""
+        if self.model.capture is None:
+            return ZERO
+        if not self.model.uses_secondaries:
+            return self.lookup.node(self.model.capture, bird, occasion, Subscripts(state))
+        places = [Subscripts(secondary=j) for j in range(self.layout.secondaries[occasion])]
+        p = [self.lookup.node(self.model.capture, bird, occasion, place) for place in places]
+        again = str(self.model.recapture)
+        c = [ZERO] + [self.lookup.node(again, bird, occasion, place) for place in places[1:]]
+        self.secondaries[bird, occasion] = (p, c)
+        p_star = self.circuit.any_of(p)
+        at = self.lookup.at(self._p_star_variables(), bird, occasion, Subscripts())
+        self.p_star[at] = p_star
+        self.p_star_years[at].add(self.layout.years[occasion])
+        return p_star
+
+    def rank(self, cell: Cell) -> tuple:
+        """A key that sorts cells by parameter, then by their labels."""
+        labels = [(self._order.get(pair, 0), isinstance(pair[1], str), pair[1]) for pair in cell.at]
+        return self._order["parameter", cell.parameter], labels, cell.fixed or 0
+
+    def _p_star_variables(self) -> tuple[str, ...]:
+        owner = self.structure.aliases.get(name := str(self.model.capture), name)
+        names = list(self.structure.formulas[owner].variables)
+        names += [name for fix in self.structure.fixes_of(owner) for name in fix.target.variables]
+        names += ["time"] * (len(set(self.layout.secondaries)) > 1)
+        return tuple(name for name in dict.fromkeys(names) if name != "secondary")
+
+    def _observable(self) -> Iterator[Node]:
+        """Nodes that between them depend on all that any history can."""
+        for (group, occasion), bird in self.cohorts.items():
+            self._spell_out(bird, occasion)
+            for state in np.flatnonzero(self.layout.marked[group, occasion]).tolist():
+                yield self._depends_on[bird, occasion][state]
+                if self.model.uses_secondaries:
+                    self.caught_at_all(bird, occasion, state)
+        for p, c in self.secondaries.values():
+            yield from p + c
+
+    def _spell_out(self, bird: BirdClass, occasion: int) -> None:
+        path = []
+        while occasion < len(self.layout.years) and (bird, occasion) not in self.intervals:
+            path.append((bird, occasion))
+            bird, occasion = self.lookup.a_year_on(bird), occasion + 1
+        for step in reversed(path):
+            self.intervals[step] = self._interval(*step)
+
+    def _interval(self, bird: BirdClass, occasion: int) -> Interval[Node]:
+        circuit, size = self.circuit, len(self._positions)
+
+        def fate(survives: bool, seen_as: str, area: int = 0) -> list[Node]:
+            rows = [row for row in self.model.fates if row[:2] == (survives, seen_as)]
+            return [
+                circuit.total(
+                    self._value(row.probability, bird, occasion, Subscripts(state, area=area))
+                    for row in rows
+                )
+                for state in range(self.n_states)
+            ] * len(self.model.statuses)
+
+        survives = [fate(True, "nothing"), fate(True, "resighted")]
+        dies = [fate(False, "nothing"), fate(False, "resighted")]
+        dies += [fate(False, "recovered", area) for area in range(self.n_areas)]
+        moves = [[circuit.indicator(a == b) for b in range(size)] for a in range(size)]
+        caught, later, beyond = [ZERO] * size, [ZERO] * size, [ZERO] * size
+        if occasion + 1 < len(self.layout.years):
+            moves = [
+                [self._move(a, b, bird, occasion) for b in self._positions] for a in self._positions
+            ]
+            for state in range(self.n_states):
+                caught[state] = self.caught_at_all(bird, occasion + 1, state)
+            after = (self.lookup.a_year_on(bird), occasion + 1)
+            again = zip(caught, self.intervals[after].seen_again, strict=True)
+            needed = zip(caught, self._depends_on[after], strict=True)
+            later, beyond = (
+                [circuit.dot(zip(row, on_arrival, strict=True)) for row in moves]
+                for on_arrival in (
+                    list(map(circuit.any_of, again)),
+                    list(map(circuit.total, needed)),
+                )
+            )
+
+        seen_again, depends_on = [], self._depends_on.setdefault((bird, occasion), [])
+        for i in range(size):
+            seen_now = [(ONE, way[i]) for way in (survives[RESIGHTED], *dies[RESIGHTED:])]
+            lives = circuit.total(way[i] for way in survives)
+            seen_again.append(circuit.dot([*seen_now, (survives[NOTHING][i], later[i])]))
+            depends_on.append(circuit.dot([*seen_now, (lives, beyond[i])]))
+        return Interval(survives, dies, moves, caught, seen_again)
+
+    def _move(
+        self, start: tuple[str, int], end: tuple[str, int], bird: BirdClass, occasion: int
+    ) -> Node:
+        return self.circuit.total(
+            self._value(move.probability, bird, occasion, Subscripts(start[1], to=end[1]))
+            for move in self.model.moves
+            if (move.origin, move.destination) == (start[0], end[0])
+        )
+
+    def _value(self, chance: Probability, bird: BirdClass, occasion: int, at: Subscripts) -> Node:
+        def rate(name: str, area: int) -> Node:
+            return self.lookup.node(name, bird, occasion, at._replace(area=area))
+
+        return chance.evaluate(self.circuit, rate, at.area, self.n_areas)
+
+    def _parameters(self, observable: list[Node]) -> list[Cell]:
+        cells = self.circuit.cells_under(observable)
+        for cell in self.lookup.years:
+            row = self.lookup.siblings.get(cell, (cell,))
+            if cell in cells or all(other.fixed is not None for other in row):
+                cells.update(row)
+        return sorted(cells, key=lambda cell: (cell.fixed is not None, self.rank(cell)))
+
+
+def _label_order(model: Model, layout: StudyLayout) -> dict[tuple[str, object], int]:
+    """Labels sort as the data give them, and age classes from young to old."""
+    labels: list[tuple[str, object]] = [("age", "young"), ("age", "subadult"), ("age", "adult")]
+    labels += [("parameter", parameter.name) for parameter in model.parameters]
+    labels += [pair for group in layout.groups for pair in group.items()]
+    labels += [(variable, state) for variable in ("state", "to") for state in layout.states]
+    labels += [("area", area) for area in layout.areas]
+    return {pair: position for position, pair in enumerate(dict.fromkeys(labels))}

@@ -1,0 +1,90 @@
+"""Everything that a kernel needs, packed into one array of integers and one of floats."""
+
+import importlib
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bandkit.inference.kernel.circuit import Tape
+from bandkit.resources import cache_dir, compile_lock
+
+# The parts. `ints` opens with the start and end of each.
+SIZES = 0  # cells, tape slots, fixed coefficients, sampler coordinates, len(ints), len(floats)
+CELL_START, CELL_COLUMN = 1, 2  # the design matrix's rows, compressed
+LOGIT_CELLS, ROW_START, ROW_CELLS = 3, 4, 5  # cells by link; a row of Psi or tau is one softmax
+LEAF_CELL, STEPS, OUTPUT_SLOT = 6, 7, 8  # see Tape
+TOP_KIND = 9  # per top-level parameter: family, role
+EFFECT_LINKS = 10  # per effect, where to find: its SD, its partner or -1, that one's SD, and rho
+ANCHOR_START, ANCHOR_COLUMN = 11, 12  # per effect, the fixed part that it is added to
+JOINT = 13  # per prior on a precision matrix: family, and where to find two SDs and rho
+_FIRST_FLOAT_PART = 14
+CELL_VALUE, CELL_FIXED, ROW_MASS, LEAF_POWER, OUTPUT_WEIGHT, ANCHOR_VALUE = 14, 15, 16, 17, 18, 19
+TOP_SHAPE = 20  # per top-level parameter: two arguments, lower and upper bound, unit
+EFFECT_PILOT = 21  # per effect: its information, and the logit at which the data would put it
+_PARTS = 22
+
+FLAT, BETA, NORMAL, GAMMA, LOGIT_NORMAL, WISHART = range(6)
+PLAIN, MEAN = range(2)
+
+_VECTOR, _MATRIX, _PROGRAM = "float64[::1]", "float64[:, ::1]", "int32[::1], float64[::1]"
+_SIGNATURES = {
+    "log_likelihood": f"({_VECTOR}, {_VECTOR}, {_PROGRAM})",
+    "cell_values": f"({_MATRIX}, {_MATRIX}, {_PROGRAM})",
+    "node_values": f"({_MATRIX}, {_MATRIX}, {_PROGRAM})",
+}
+_POINTER = "CPointer(float64)"
+_C_SIGNATURE = f"float64({_POINTER}, {_POINTER}, {_POINTER}, int64, CPointer(int32), {_POINTER})"
+
+Parts = dict[int, ArrayLike]
+
+
+class Program(NamedTuple):
+    ints: NDArray[np.int32]
+    floats: NDArray[np.float64]
+
+
+def pack(
+    parts: Mapping[int, ArrayLike], cells: int = 0, slots: int = 0, fixed: int = 0, size: int = 0
+) -> Program:
+    arrays = [np.ravel(parts.get(part, ())) for part in range(_PARTS)]
+    arrays[SIZES] = np.array([cells, slots, fixed, size, 0, 0])
+    lengths = np.array([len(array) for array in arrays])
+    ends = np.concatenate(
+        [2 * _PARTS + lengths[:_FIRST_FLOAT_PART].cumsum(), lengths[_FIRST_FLOAT_PART:].cumsum()]
+    )
+    arrays[SIZES][4:] = ends[_FIRST_FLOAT_PART - 1], ends[-1]
+    table = np.stack([ends - lengths, ends], axis=1).ravel()
+    return Program(
+        np.concatenate([table, *arrays[:_FIRST_FLOAT_PART]]).astype(np.int32),
+        np.concatenate(arrays[_FIRST_FLOAT_PART:]).astype(np.float64),
+    )
+
+
+def tape_parts(tape: Tape) -> Parts:
+    return {
+        LEAF_CELL: tape.leaf_cell,
+        LEAF_POWER: tape.leaf_power,
+        STEPS: tape.steps,
+        OUTPUT_SLOT: tape.outputs,
+    }
+
+
+@cache
+def kernel(name: str) -> Any:
+    """A function of `kernels`, compiled or loaded from the disk cache."""
+    import numba
+
+    # Numba's own choice of folder may be read-only, and its cache has no lock.
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_dir() / "kernels")
+    try:
+        with compile_lock():
+            function = getattr(importlib.import_module("bandkit.inference.kernel.kernels"), name)
+            if name not in _SIGNATURES:
+                return numba.cfunc(_C_SIGNATURE, cache=True, error_model="numpy")(function)
+            function.compile(_SIGNATURES[name])
+            return function
+    finally:
+        numba.config.CACHE_DIR = usual

@@ -1,0 +1,1 @@
+"""Maximum likelihood, and what the data can identify."""

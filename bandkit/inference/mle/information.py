@@ -1,0 +1,32 @@
+"""Splitting a likelihood's information into what the data inform and what they leave flat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bandkit.arrays import Vector
+
+_LEAST = 1e-3
+"""Less information than this is none: an SE above 30 on the logit scale."""
+_NOISE = 1e-8
+"""The error of a differenced gradient, as a share of the largest information."""
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    root: Vector
+    """(coefficients, rank): the covariance is root @ root.T."""
+    flat: Vector
+    """(coefficients, coefficients - rank): directions in which the likelihood does not change."""
+
+    @classmethod
+    def of(cls, information: Vector, units: Vector) -> "Information":
+        """`information` is per unit of each coefficient."""
+        values, vectors = np.linalg.eigh(information)
+        informed = values > max(_LEAST, _NOISE * values[-1])
+        vectors = vectors * units[:, None]
+        return cls(vectors[:, informed] / np.sqrt(values[informed]), vectors[:, ~informed])
+
+    @property
+    def rank(self) -> int:
+        return self.root.shape[1]

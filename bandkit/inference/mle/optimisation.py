@@ -1,0 +1,148 @@
+"""Maximising a log-likelihood that has an exact gradient, to the last digit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bandkit.arrays import Vector
+from bandkit.errors import InputError
+from bandkit.inference.likelihood import Likelihood
+
+Objective = Callable[[Vector], tuple[float, Vector]]
+
+SAME_LOGLIK = 0.005
+"""Log-likelihoods closer than this belong to one mode."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    point: Vector
+    loglik: float
+    converged: bool
+
+
+def observed_information(objective: Objective, point: Vector, step: float = 1e-4) -> Vector:
+    """Minus the Hessian, from central differences of the exact gradient."""
+    rows = np.empty((len(point), len(point)))
+    for index, shift in enumerate(np.eye(len(point)) * step):
+        rows[index] = objective(point - shift)[1] - objective(point + shift)[1]
+    return (rows + rows.T) / (4 * step)
+
+
+def penalised(objective: Objective, precision: Vector | float) -> Objective:
+    def with_penalty(point: Vector) -> tuple[float, Vector]:
+        loglik, gradient = objective(point)
+        shrinkage = precision * point
+        return loglik - 0.5 * float(shrinkage @ point), gradient - shrinkage
+
+    return with_penalty
+
+
+def rescaled(objective: Objective, units: Vector) -> Objective:
+    def in_units(point: Vector) -> tuple[float, Vector]:
+        loglik, gradient = objective(point * units)
+        return loglik, gradient * units
+
+    return in_units
+
+
+def transformed(objective: Objective, basis: Vector, centre: Vector | float = 0.0) -> Objective:
+    """The objective at `centre + basis @ x`, as a function of x."""
+
+    def in_basis(x: Vector) -> tuple[float, Vector]:
+        loglik, gradient = objective(centre + basis @ x)
+        return loglik, gradient @ basis
+
+    return in_basis
+
+
+def maximise(objective: Objective, start: Vector, tolerance: float = 1e-12) -> Vector:
+    """Quasi-Newton ascent from a point whose loglik is finite."""
+    base, slope = objective(start)
+    # The first step has length 1, and must not leap onto the logit's flat tails.
+    scale = max(1.0, float(np.abs(slope).max()))
+
+    def descent(point: Vector) -> tuple[float, Vector]:
+        loglik, gradient = objective(point)
+        if np.isfinite(loglik) and np.isfinite(gradient).all():
+            return (base - loglik) / scale, -gradient / scale
+        away = point - start  # an impossible point, such as f > 1 - S: slope back towards the start
+        return 1 + float(away @ away), 2 * away
+
+    options = {"maxiter": 3000, "maxcor": 30, "ftol": tolerance, "gtol": 1e-7 / scale}
+    return minimize(descent, start, jac=True, method="L-BFGS-B", options=options).x
+
+
+def newton_refine(
+    objective: Objective,
+    point: Vector,
+    tolerance: float = 1e-9,
+    steps: int = 60,
+    step: float = 1e-4,
+) -> Mode:
+    """Newton's method, which also follows a boundary estimate out to where it stops mattering."""
+    loglik, gradient = objective(point)
+    for _ in range(steps):
+        values, vectors = np.linalg.eigh(observed_information(objective, point, step))
+        along = vectors.T @ gradient
+        floor = max(1e-10, 1e-12 * values[-1])
+        move = along / np.maximum(np.abs(values), np.maximum(floor, np.abs(along) / 2))
+        gain = float(along @ move)
+        if gain < tolerance:
+            break
+        # A direction with nothing to gain is a ridge, and sliding along it would reach its end.
+        move = vectors @ np.where(along * move > tolerance / (10 * len(point)), move, 0)
+        for _ in range(25):
+            new_loglik, new_gradient = objective(point + move)
+            if new_loglik > loglik:
+                break
+            move = move / 2
+        else:
+            break
+        point, loglik, gradient = point + move, new_loglik, new_gradient
+    return Mode(point, loglik, converged=gain < 1e-4)
+
+
+def feasible(objective: Objective, start: Vector, lowered: Vector) -> Vector | None:
+    """The start, with the `lowered` coefficients reduced until the data are possible."""
+    for _ in range(12):
+        if np.isfinite(objective(start)[0]):
+            return start
+        start = start - 0.7 * lowered
+    return None
+
+
+def find_modes(likelihood: Likelihood, starts: int, rng: np.random.Generator) -> list[Mode]:
+    """The distinct maxima over the fixed coefficients, highest first, from several starts."""
+    design = likelihood.design
+    size = len(design.fixed)
+    units, guess = design.units[:size], design.guess()[:size]
+    objective = rescaled(likelihood, units)
+    roles = [design.transitions.model.parameter(c.parameter).role for c in design.fixed]
+    is_mean = np.array([not coefficient.term for coefficient in design.fixed])
+    lowered = is_mean * np.isin(roles, ("survival", "recovery")) * 1.0
+    ends = []
+    for attempt in range(starts):
+        jitter = rng.normal(0, np.where(is_mean, 1.0, 0.2)) * (attempt > 0)
+        point = feasible(objective, guess + jitter, lowered)
+        if point is not None:
+            # A fading shrinkage to the middle keeps the path off the logit's flat tails, where the
+            # gradient vanishes short of the maximum.
+            for precision in (0.3, 0.003)[attempt % 2 :]:
+                point = maximise(penalised(objective, precision), point, 1e-8)
+            ends.append(maximise(objective, point))
+    if not ends:
+        raise InputError(
+            "No values of the free parameters make these data possible. Check --fix and --share."
+        )
+    logliks = np.array([objective(point)[0] for point in ends])
+    modes: list[Mode] = []
+    # Among ties the earliest start wins: it is the one nearest the middle of any ridge.
+    for index in np.argsort(np.floor((logliks.max() - logliks) / SAME_LOGLIK), kind="stable"):
+        if all(abs(logliks[index] - mode.loglik) > SAME_LOGLIK for mode in modes):
+            mode = newton_refine(objective, ends[index])
+            if all(abs(mode.loglik - other.loglik) > SAME_LOGLIK for other in modes):
+                modes.append(Mode(mode.point * units, mode.loglik, mode.converged))
+    return sorted(modes, key=lambda mode: -mode.loglik)

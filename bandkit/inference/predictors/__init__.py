@@ -1,0 +1,1 @@
+"""Design matrices, random effects, priors, and the quantities that a fit reports."""

@@ -1,0 +1,158 @@
+"""The prior of each top-level parameter: class means, coefficients, SDs and correlations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bandkit.arrays import Vector
+from bandkit.errors import UsageError, did_you_mean
+from bandkit.inference.kernel import program
+from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.predictors.quantities import Quantity, variance_components
+from bandkit.inference.spec.constraints import parse_target
+from bandkit.inference.spec.distributions import (
+    CORRELATION,
+    POSITIVE,
+    PROBABILITY,
+    REAL,
+    Bounds,
+    Distribution,
+    parse_distribution,
+)
+from bandkit.inference.spec.options import ModelSpec
+
+COEFFICIENT_SD = 2.0
+"""On the logit scale: per level of a factor, or per SD of a covariate."""
+
+_ON_PRECISION = {
+    "wishart": (program.WISHART, "Wishart(3, I) on the precision matrix"),
+    "gamma": (
+        program.GAMMA,
+        "gamma(1.001,0.001) on the precision's diagonal, uniform(-1,1) off it",
+    ),
+}
+
+
+class Priors:
+    def __init__(self, design: DesignMatrix, spec: ModelSpec) -> None:
+        self._design, self.covariance = design, spec.covariance_prior or "lkj"
+        self.parameters = [Quantity(c.name, c.at) for c in design.fixed] + variance_components(
+            design
+        )
+        """Means are probabilities; the rest are on the logit scale."""
+        self.domains: list[Bounds] = [REAL if c.term else PROBABILITY for c in design.fixed]
+        self.domains += [POSITIVE] * len(design.effect_sds) + [CORRELATION] * len(
+            design.correlations
+        )
+        first, last = len(design.fixed), len(design.fixed) + len(design.effect_sds)
+        self._triples = [
+            (first + pair.survival, first + pair.recovery, last + index)
+            for index, pair in enumerate(design.correlations)
+        ]
+        self.distributions = list(self._defaults())
+        """None where the prior is on a whole precision matrix."""
+        for text in spec.prior:
+            self._set(text)
+
+    def described(self) -> dict[str, str]:
+        return {
+            parameter.label: str(distribution or _ON_PRECISION[self.covariance][1])
+            for parameter, distribution in zip(self.parameters, self.distributions, strict=True)
+        }
+
+    def draw(self, rng: np.random.Generator, size: int) -> Vector:
+        """(size, parameters) draws from the priors alone."""
+        draws = np.empty((size, len(self.parameters)))
+        for index, distribution in enumerate(self.distributions):
+            if distribution:
+                draws[:, index] = distribution.draw(rng, size)
+        for triple in self._triples if self.covariance in _ON_PRECISION else ():
+            if self.covariance == "wishart":
+                normals = rng.normal(size=(2, 3, size))
+                diagonal = (normals**2).sum(axis=1)
+                ratio = normals.prod(axis=0).sum(axis=0) / np.sqrt(diagonal.prod(axis=0))
+            else:
+                diagonal, ratio = rng.gamma(1.001, 1000, (2, size)), rng.uniform(-1, 1, size)
+            draws[:, triple] = np.vstack([(diagonal * (1 - ratio**2)) ** -0.5, -ratio]).T
+        return draws
+
+    @property
+    def bounds(self) -> Vector:
+        """(parameters, 2)"""
+        pairs = zip(self.distributions, self.domains, strict=True)
+        return np.array([own.bounds if own else domain for own, domain in pairs], dtype=float)
+
+    @property
+    def is_mean(self) -> Vector:
+        return np.array([domain == PROBABILITY for domain in self.domains])
+
+    @property
+    def units(self) -> Vector:
+        return np.array(
+            [c.unit for c in self._design.fixed] + [1.0] * len(variance_components(self._design))
+        )
+
+    def parts(self) -> program.Parts:
+        flat = (program.FLAT, 0.0, 0.0)
+        families = np.array([own.for_kernel if own else flat for own in self.distributions])
+        skipped = len(self._design.effects)  # the kernel's vectors hold these before the SDs
+        joint = _ON_PRECISION.get(self.covariance)
+        return {
+            program.TOP_KIND: np.c_[
+                families[:, 0], np.where(self.is_mean, program.MEAN, program.PLAIN)
+            ],
+            program.TOP_SHAPE: np.c_[families[:, 1:], self.bounds, self.units],
+            program.JOINT: [[joint[0], *np.add(t, skipped)] for t in self._triples]
+            if joint
+            else [],
+        }
+
+    def _defaults(self) -> Iterator[Distribution | None]:
+        paired = {index for triple in self._triples for index in triple}
+        for index, (domain, unit) in enumerate(zip(self.domains, self.units, strict=True)):
+            if index in paired and self.covariance in _ON_PRECISION:
+                yield None
+            elif index in paired and self.covariance == "uniform":
+                bounds = (0, 5) if domain == POSITIVE else domain
+                yield Distribution("uniform", bounds, bounds)
+            elif domain == PROBABILITY:
+                yield Distribution("uniform", domain, domain)
+            elif domain == REAL:
+                yield Distribution("normal", (0, COEFFICIENT_SD * unit), domain)
+            elif domain == POSITIVE:
+                yield Distribution("halfnormal", (1,), domain)
+            else:
+                yield Distribution("lkj", (2,), domain)
+
+    def _set(self, text: str) -> None:
+        where = f"--prior '{text}'"
+        target, written = parse_target(
+            text, "--prior", "'S=uniform(0.1,0.99)' or 'S.sd=halfnormal(1)'"
+        )
+        owner, _, part = target.name.partition(".")
+        structure = self._design.transitions.structure
+        if owner in structure.aliases and structure.model.parameter(owner).defaults_to:
+            raise UsageError(
+                f"{where}: {owner} is {structure.aliases[owner]} here. Give it a formula of its "
+                f"own, or put the prior on {structure.aliases[owner]}."
+            )
+        owner = structure.aliases.get(owner, owner)
+        name = owner if owner == "rho" else f"{owner}.{part or 'mean'}"
+        covered = [
+            index
+            for index, parameter in enumerate(self.parameters)
+            if parameter.parameter == name and target.covers(dict(parameter.at))
+        ]
+        if idle := target.idle_part([dict(self.parameters[index].at) for index in covered]):
+            names = list(dict.fromkeys(parameter.parameter for parameter in self.parameters))
+            raise UsageError(
+                f"{where}: {idle} matches no parameter of this fit, which has {', '.join(names)}."
+                + did_you_mean(name, [] if name in names else names)
+            )
+        for index in covered:
+            if self.distributions[index] is None:
+                raise UsageError(
+                    f"{where}: --covariance-prior {self.covariance} already sets this prior. "
+                    "Use lkj or uniform with it."
+                )
+            self.distributions[index] = parse_distribution(written, self.domains[index], where)

@@ -1,0 +1,1 @@
+"""What was asked: options, formulas, constraints and priors as written."""

@@ -1,0 +1,44 @@
+"""A study's design: when, where and in which groups birds were marked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandkit.histories.captures import CaptureHistories
+
+
+@dataclass(frozen=True, eq=False)
+class StudyLayout:
+    """The fields mean what they do in `CaptureHistories`."""
+
+    years: tuple[int, ...]
+    intervals: tuple[float, ...]
+    secondaries: tuple[int, ...]
+    groups: tuple[dict[str, str], ...]
+    marked: NDArray[np.float64]
+    """(groups, occasions, states) birds first caught. Without states the last axis has length 1."""
+    states: tuple[str, ...] = ()
+    areas: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, histories: CaptureHistories) -> "StudyLayout":
+        first = histories.first
+        state = histories.primaries[np.arange(len(first)), first] - 1
+        shape = (len(histories.groups), len(histories.years), len(histories.states) or 1)
+        marked = np.zeros(shape)
+        np.add.at(marked, (histories.group, first, state), histories.count)
+        return cls(
+            histories.years,
+            histories.intervals,
+            histories.secondaries,
+            histories.groups,
+            marked,
+            histories.states,
+            histories.areas,
+        )
+
+    @property
+    def marked_groups(self) -> list[dict[str, str]]:
+        """The groups that hold any bird."""
+        return [labels for labels, n in zip(self.groups, self.marked, strict=True) if n.any()]

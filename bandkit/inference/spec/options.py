@@ -1,0 +1,76 @@
+"""What to fit, and how: the settings of `bandkit fit`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from bandkit.errors import UsageError
+from bandkit.models import model_names
+from bandkit.settings import Choices, Settings, Several
+
+ModelName = Annotated[str, Choices(model_names)]
+Method = Literal["bayes", "mle"]
+YearVariation = Literal["constant", "fixed", "random", "correlated"]
+RecoveryForm = Literal["brownie", "seber", "state-area", "state"]
+CovariancePrior = Literal["lkj", "uniform", "wishart", "gamma"]
+
+
+class ModelSpec(Settings):
+    """A model, its formulas and its priors."""
+
+    model: ModelName | None = Field(
+        None, description="The model. kendall is kendall2006 if there are states, else kendall2013."
+    )
+    method: Method = Field("bayes", description="PyMC, or maximum likelihood.")
+    time: YearVariation = Field(
+        "constant", description="Year variation of every parameter that has no formula."
+    )
+    formula: Several = Field((), description="Such as 'S ~ age * time'. Repeatable.")
+    fix: Several = Field((), description="Such as 'F=1' or 'r[time=2001]=0'. Repeatable.")
+    share: Several = Field((), description="Make two parameters one: 'tau=Psi'. Repeatable.")
+    age_classes: int | None = Field(
+        None, ge=1, le=3, description="1, 2 or 3.", examples=["2 if any bird was banded young"]
+    )
+    recovery: RecoveryForm | None = Field(
+        None,
+        description="Recovery in kendall2006: tau f; tau (1-S) r; one f per state and area; "
+        "one f per state.",
+        examples=["brownie"],
+    )
+    unobservable: Several = Field(
+        (), description="Add a state of this name in which no bird can be caught. Repeatable."
+    )
+    covariates: Path | None = Field(
+        None, description="A table with a year column, and columns that formulas may name."
+    )
+    prior: Several = Field(
+        (), description="Such as 'S=uniform(0.1,0.99)' or 'S.sd=uniform(0,5)'. Repeatable."
+    )
+    covariance_prior: CovariancePrior | None = Field(
+        None, description="The prior for --time correlated.", examples=["lkj"]
+    )
+
+    def check_covariance_prior(self) -> None:
+        if self.covariance_prior and self.time != "correlated":
+            raise UsageError("--covariance-prior needs --time correlated.")
+
+
+class Sampling(Settings):
+    """How hard the backends work."""
+
+    seed: int | None = Field(
+        None, ge=0, lt=2**63, description="Seed of every random choice.", examples=["1"]
+    )
+    chains: int = Field(4, ge=2, le=64, description="Number of chains.")
+    draws: int | None = Field(
+        None,
+        ge=10,
+        le=1_000_000,
+        description="Draws per chain.",
+        examples=["1000, and more until converged"],
+    )
+    tune: int | None = Field(
+        None, ge=10, le=1_000_000, description="Warm-up draws per chain.", examples=["400"]
+    )
+    cores: int | None = Field(None, ge=1, description="Chains to run at once.", examples=["all"])

@@ -1,0 +1,91 @@
+"""Matching data to a model: what it lacks is an error, and what the model cannot use is counted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError, UsageError
+from bandkit.histories import reduction
+from bandkit.histories.captures import CaptureHistories
+from bandkit.inference.spec.constraints import parse_fix
+from bandkit.inference.spec.options import ModelSpec
+from bandkit.models import MODELS, declared, resolved_name
+from bandkit.models.declaration import ROLE_OF_ENCOUNTER, Model
+
+_REMEDY = {
+    "secondary occasions": "; --secondary-periods or, for an .inp, --secondaries makes them",
+    "states": "; --states assigns them",
+    "recaptures": "; they are live encounters inside the banding months and place",
+}
+
+
+def model_for(histories: CaptureHistories, spec: ModelSpec) -> Model:
+    """The declaration that `spec` asks for, in the form that suits the data."""
+    name = resolved_name(spec.model, bool(histories.states))
+    model = declared(name, spec.recovery, resightings=bool(histories.resighted.any()))
+    if spec.recovery and not model.form:
+        forms = " and ".join(own.name for own in MODELS.values() if own.form)
+        raise UsageError(f"--recovery is for {forms} only, and the model is {name}.")
+    if spec.unobservable and not model.uses_states:
+        raise UsageError(f"--unobservable needs a model with states, and {name} has none.")
+    return model
+
+
+def check_support(model: Model, histories: CaptureHistories, spec: ModelSpec) -> None:
+    """Refuse data that lack a kind of encounter, unless the user has fixed its rates."""
+    if not len(histories.count):
+        raise InputError("The data hold no birds. `bandkit marray` shows what each rule dropped.")
+    present = _present(histories)
+    fixed = {fix.target.name for fix in map(parse_fix, spec.fix) if not fix.target.conditions}
+    waived = {
+        kind for kind, role in ROLE_OF_ENCOUNTER.items() if fixed & {*model.with_role(role)[:1]}
+    }
+    missing = [kind for kind in _needs(model) if kind not in present | waived]
+    if missing:
+        fitting = [name for name, other in MODELS.items() if set(_needs(other)) <= present]
+        advice = f"These would fit: {', '.join(fitting)}." if fitting else "No model would fit."
+        raise InputError(
+            f"{model.name} needs {' and '.join(missing)}, and the data have none"
+            f"{_REMEDY.get(missing[0], '')}. {advice}"
+        )
+
+
+def reduced_for(
+    model: Model, histories: CaptureHistories, unobservable: tuple[str, ...] = ()
+) -> tuple[CaptureHistories, list[Caution]]:
+    """The histories as the model sees them, and a note of the encounters left out."""
+    seen = reduction.as_model_sees(histories, model)
+    before, after = _encounters(histories), _encounters(seen)
+    unused = [f"{count:,.0f} {kind}" for kind, count in before.items() if count and not after[kind]]
+    added = tuple(state for state in dict.fromkeys(unobservable) if state not in seen.states)
+    histories = replace(seen, states=seen.states + added)
+    message = f"{model.name} does not use the data's {' and '.join(unused)}."
+    return histories, [Caution("encounters-unused", message)] if unused else []
+
+
+def _encounters(histories: CaptureHistories) -> dict[str, float]:
+    return {
+        "recaptures": histories.count @ ((histories.primaries > 0).sum(axis=1) - 1),
+        "resightings": histories.count @ histories.resighted.sum(axis=1),
+        "recoveries": histories.count @ np.any(histories.recovered > 0, axis=1),
+    }
+
+
+def _present(histories: CaptureHistories) -> set[str]:
+    found = _encounters(histories) | {
+        "secondary occasions": max(histories.secondaries) > 1,
+        "states": len(histories.states),
+    }
+    return {kind for kind, amount in found.items() if amount}
+
+
+def _needs(model: Model) -> list[str]:
+    needed = {
+        "recaptures": model.uses_recaptures,
+        "recoveries": model.uses_recoveries,
+        "resightings": model.uses_resightings,
+        "secondary occasions": model.uses_secondaries,
+        "states": model.uses_states,
+    }
+    return [kind for kind, is_needed in needed.items() if is_needed]

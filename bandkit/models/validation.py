@@ -1,0 +1,98 @@
+"""Refusing a declaration that the engine would fit wrongly."""
+
+import random
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from bandkit.models.probability import NUMBERS
+from bandkit.models.tables import DeclarationError, Fate, Move, require_word
+
+if TYPE_CHECKING:
+    from bandkit.models.declaration import Model
+
+# Words for a bird that could not be recovered or resighted like the others.
+_OWN_FATE = re.compile(r"lost|loss|shed|dead|died|(band|mark|tag|collar|ring)(ed|ged|less)|^no_")
+
+
+def check_model(model: "Model") -> None:
+    names = tuple(parameter.name for parameter in model.parameters)
+    if len(set(names)) < len(names):
+        raise DeclarationError(f"two of the parameters {', '.join(names)} have one name.")
+    used = {model.capture, model.recapture if model.uses_secondaries else None}
+    rows: list[Fate | Move] = [*model.fates, *model.moves]
+    for row in rows:
+        used.update(require_word(name, names, row.where) for name in row.probability.parameters)
+        _check_subscripts(model, row)
+    if model.capture is not None:
+        require_word(model.capture, tuple(model.with_role("capture")), "capture")
+    for parameter in model.parameters:
+        require_word(
+            parameter.defaults_to or parameter.name, names, f"{parameter.name} defaults to"
+        )
+        if parameter.name not in used:
+            raise DeclarationError(f"no row uses {parameter.name}. Use it, or leave it out.")
+        subscripts = {*parameter.by, *parameter.also_by}
+        if parameter.name in (model.capture, model.recapture) and subscripts & {"to", "area"}:
+            raise DeclarationError(f"{parameter.name} is a capture: it has no destination or area.")
+    if model.uses_secondaries and model.uses_states:
+        raise DeclarationError("a robust design cannot have states as well.")
+    _check_statuses(model)
+    _check_total(model, model.fates, "the fate rows")
+    for status in model.statuses:
+        own = [move for move in model.moves if move.origin == status]
+        _check_total(model, own, f"the movement rows from {status}")
+
+
+def _check_subscripts(model: "Model", row: Fate | Move) -> None:
+    barred = {"secondary", "area" if isinstance(row, Move) else "to"}
+    for parameter in map(model.parameter, row.probability.parameters):
+        for subscript in barred & {*parameter.by, *parameter.also_by}:
+            raise DeclarationError(f"{row.where}: {parameter.name} cannot be by {subscript} here.")
+
+
+def _check_statuses(model: "Model") -> None:
+    for move in model.moves:
+        require_word(move.destination, model.statuses, move.where)
+        changes = move.origin != move.destination
+        is_named = _OWN_FATE.search(move.destination.lower())
+        is_seen_anyhow = model.uses_recoveries or model.uses_resightings
+        if changes and (model.capture is None or (is_named and is_seen_anyhow)):
+            raise DeclarationError(
+                f"{move.where}: a status only decides whether a bird can be caught. Every status "
+                "survives, and is recovered and resighted, alike, so none can be a lost band."
+            )
+
+
+def _check_total(model: "Model", rows: Sequence[Fate | Move], which: str) -> None:
+    """Polynomials that add up to 1 at random rates do so at all rates."""
+    states, areas = 1 + 2 * model.uses_states, 1 + model.uses_areas
+
+    def rate(name: str, to: int, area: int) -> float:
+        parameter = model.parameter(name)
+        at = {"to": to, "area": area}
+
+        def draw(**other: int) -> float:
+            own = [(at | other).get(variable) for variable in (*parameter.by, *parameter.also_by)]
+            return parameter.guess * random.Random(f"{name}{own}").uniform(0.9, 1)
+
+        if over := parameter.sums_over:
+            return draw() / sum(draw(**{over: n}) for n in range(states if over == "to" else areas))
+        return draw()
+
+    def chance(row: Fate | Move, to: int, area: int) -> float:
+        return row.probability.evaluate(NUMBERS, lambda n, a: rate(n, to, a), area, areas)
+
+    total = 0.0
+    for row in rows:
+        ends = range(states if isinstance(row, Move) else 1)
+        places = range(areas if row[1] == "recovered" else 1)
+        chances = [chance(row, to, area) for to in ends for area in places]
+        if not 0 <= min(chances) <= max(chances) <= 1:
+            raise DeclarationError(f"{row.where} is no probability at the parameters' guesses.")
+        total += sum(chances)
+    if abs(total - 1) > 1e-9:
+        raise DeclarationError(
+            f"{which} add up to {total:.4g} near the parameters' guesses, and not to 1. Check "
+            f"{'; '.join(row.where for row in rows)}."
+        )

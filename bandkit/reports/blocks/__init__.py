@@ -1,0 +1,1 @@
+"""Pages, tables and labels, from which every report is built."""

@@ -1,0 +1,106 @@
+"""Reading a document's rows of estimates: their names, classes, years and doubts."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from bandkit.documents.fit import FitDocument
+from bandkit.files.serialising import csv_text
+
+Row = Mapping[str, Any]
+"""Any row of a document, for code that takes its keys by name."""
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+_CLASSES = ("age", "young", "cohort", "secondary", "state", "to", "area")
+_DERIVED = {
+    "p_star": "capture at least once in an occasion",
+    "harvest_rate": "shot and retrieved: f over the reporting rate",
+    "kill_rate": "shot, whether or not retrieved",
+    "natural_mortality": "death from causes other than those counted as harvest",
+}
+_DOUBTS = {"confounded": "not identifiable: confounded", "boundary": "not identifiable: boundary"}
+
+
+def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return dict(groups)
+
+
+def meanings(document: FitDocument) -> dict[str, str]:
+    """Of each probability that a fit may report."""
+    return {own["name"]: own["meaning"] for own in document["structure"]["parameters"]} | _DERIVED
+
+
+def class_of(row: Row, document: FitDocument) -> dict[str, Any]:
+    """A row's labels, without those that only follow the year."""
+    known = (*_CLASSES, *document["data"]["groups"][0])
+    return {name: value for name, value in row["at"].items() if name in known}
+
+
+def years_of(row: Row) -> list[int]:
+    """Empty for a row that holds in every year."""
+    return [row["at"]["time"]] if "time" in row["at"] else row.get("years", [])
+
+
+def label(row: Row) -> str:
+    """Such as `S[age=young]`."""
+    return f"{row['parameter']}[{labels(row['at'])}]" if row["at"] else row["parameter"]
+
+
+def labels(at: Row) -> str:
+    return ",".join(f"{name}={value}" for name, value in at.items())
+
+
+def labelled_csv(rows: Sequence[Row], leading: Sequence[str], figures: Sequence[str]) -> str:
+    """With a column for each variable in the rows' `at`."""
+    variables = list(dict.fromkeys(name for row in rows for name in row["at"]))
+    first = [*leading, "parameter"]
+    return csv_text(
+        [*first, *variables, *figures],
+        (
+            [*map(row.get, first), *map(row["at"].get, variables), *map(row.get, figures)]
+            for row in rows
+        ),
+    )
+
+
+def labels_text(labels: Mapping[str, Any]) -> str:
+    """Such as "young, sex F, 1999"."""
+    return ", ".join(
+        value_text(value) if name in ("age", "time") else f"{name} {value_text(value)}"
+        for name, value in labels.items()
+    )
+
+
+def value_text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else "" if value is None else str(value)
+
+
+def row_name(row: Row) -> str:
+    return f"{row['parameter']} ({labels_text(row['at'])})" if row["at"] else row["parameter"]
+
+
+def remark(row: Row) -> str:
+    if row["identifiable"]:
+        return "fixed" if row.get("fixed") else ""
+    return _DOUBTS.get(row.get("doubt", ""), "not identifiable")
+
+
+def variables(rows: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row["at"]))
+
+
+def with_interval(value: float | None, spread: Row, digits: int = 3) -> str:
+    """Such as "0.612 (0.550 to 0.670)", where `spread` has a `lower` and an `upper`."""
+    if value is None:
+        return ""
+    if spread["lower"] is None or spread["upper"] is None:
+        return f"{value:z.{digits}f}"
+    return f"{value:z.{digits}f} ({spread['lower']:z.{digits}f} to {spread['upper']:z.{digits}f})"
+
+
+def p_text(p: float | None) -> str:
+    return "" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"

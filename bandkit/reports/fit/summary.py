@@ -1,0 +1,101 @@
+"""A fit in a few plain sentences, which open its report."""
+
+from collections.abc import Iterator
+
+from bandkit.documents.common import EstimateRow
+from bandkit.documents.fit import FitDocument
+from bandkit.reports.blocks.estimate_rows import (
+    Row,
+    class_of,
+    grouped,
+    labels_text,
+    p_text,
+    with_interval,
+    years_of,
+)
+
+METHODS = {"bayes": "Bayesian sampling", "mle": "maximum likelihood"}
+NOT_CONVERGED = "THIS FIT DID NOT CONVERGE. Do not use its estimates."
+
+_HEADLINES = {
+    "S": "annual survival",
+    "Phi": "apparent annual survival",
+    "f": "recovery rate",
+    "r": "share of deaths reported",
+    "harvest_rate": "harvest rate",
+}
+_MOST_CLASSES = 6
+
+
+def fit_description(document: FitDocument) -> str:
+    data = document["data"]
+    return (
+        f"{data['birds']:,.0f} birds in years {data['years'][0]} to {data['years'][-1]}, "
+        f"fitted by {METHODS[document['method']]}"
+    )
+
+
+def estimate_sentences(document: FitDocument) -> Iterator[str]:
+    by_name = grouped(document["estimates"], lambda row: row["parameter"])
+    for name, words in _HEADLINES.items():
+        means = by_name.get(f"{name}.mean")
+        rows = [row for row in means or by_name.get(name, []) if not row["fixed"]]
+        classes = grouped(rows, lambda row: labels_text(class_of(row, document)))
+        if len(classes) > _MOST_CLASSES:
+            classes = {"": rows}
+        figures = [_figure(own) + (label and f" for {label}") for label, own in classes.items()]
+        if words == _HEADLINES["S"] and not document["data"]["summaries"]:
+            words = _HEADLINES["Phi"]  # without recoveries, emigration looks like death
+        if figures:
+            subject = f"mean {words}" if means else words
+            symbol = f", {name}" if name.isalpha() else ""
+            subject += " by year" * any(map(years_of, rows))
+            yield f"{subject.capitalize()}{symbol}: {'; '.join(figures)}."
+
+
+def verdict_sentences(document: FitDocument) -> Iterator[str]:
+    """What the checks conclude."""
+    checks = document["checks"]
+    for row in checks["correlation"]["classes"] if checks["correlation"] else ():
+        whom = f" for {labels_text(row['at'])}" if row["at"] else ""
+        figure = with_interval(row["rho"]["median"], row["rho"], 2)
+        figure = figure or "not identifiable"
+        kind = "median correlation" if document["method"] == "bayes" else "correlation"
+        yield f"The {kind} of survival with recovery{whom} is {figure}: {row['verdict']}."
+    if sensitivity := checks["prior_sensitivity"]:
+        yield sensitivity_sentence(sensitivity)
+    if goodness := checks["goodness_of_fit"]:
+        yield _goodness_sentence(document, goodness)
+    if document["c_hat"]:
+        yield f"SEs and intervals allow for a c-hat of {document['c_hat']:g}."
+
+
+def sensitivity_sentence(sensitivity: Row) -> str:
+    sound = sum(fit["converged"] for fit in sensitivity["fits"])
+    return {
+        True: "The conclusion about harvest changes with the prior.",
+        False: f"The conclusion about harvest is the same under the {sound} priors that converged.",
+        None: "Too few of the priors converged to say whether the conclusion depends on them.",
+    }[sensitivity["conclusion_changes"]]
+
+
+def _goodness_sentence(document: FitDocument, goodness: Row) -> str:
+    if goodness["c_hat"] is None:
+        return "The m-arrays are too sparse for this many parameters to test the model's fit."
+    finding = "vary more than the model allows" if goodness["p"] < 0.05 else "show no lack of fit"
+    bootstrap = document["checks"]["bootstrap"]
+    also = f"; {bootstrap['c_hat']:.2f} by bootstrap" if bootstrap else ""
+    p = p_text(goodness["p"])
+    figures = f"{goodness['c_hat']:.2f} (p {'= ' * p[0].isdigit()}{p}){also}"
+    return f"The counts {finding}: c-hat is {figures}."
+
+
+def _figure(rows: list[EstimateRow]) -> str:
+    sound = sorted(row["estimate"] for row in rows if row["identifiable"])
+    if not sound:
+        return "not identifiable"
+    if len(rows) == 1:
+        return with_interval(sound[0], rows[0])
+    span = f"from {sound[0]:.3f} to {sound[-1]:.3f}" if len(sound) > 1 else f"{sound[0]:.3f}"
+    doubted = len(rows) - len(sound)
+    return span + f" (leaving out {doubted} not identifiable)" * bool(doubted)

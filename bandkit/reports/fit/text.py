@@ -1,0 +1,43 @@
+"""A fit, for the terminal."""
+
+from bandkit.documents.fit import FitDocument
+from bandkit.files.serialising import printable
+from bandkit.reports.blocks.estimate_rows import value_text, variables
+from bandkit.reports.blocks.terminal import table_text
+from bandkit.reports.fit.summary import NOT_CONVERGED, fit_description, verdict_sentences
+
+
+def fit_text(document: FitDocument) -> str:
+    rows = document["estimates"] + document["coefficients"]
+    names = variables(rows)
+    body = [
+        [
+            row["parameter"],
+            *(value_text(row["at"].get(name)) for name in names),
+            *(row[name] for name in ("estimate", "se", "lower", "upper")),
+            row["doubt"] or ("fixed" if row["fixed"] else ""),
+        ]
+        for row in rows
+    ]
+    header = ["parameter", *names, "estimate", "se", "lower", "upper", "note"]
+    title = f"{document['model']}: {fit_description(document)}"
+    figures = ", ".join(f"{name} {text}" for name, text in headline_figures(document).items())
+    lines = [figures, *verdict_sentences(document)]
+    if not document["diagnostics"]["converged"]:
+        lines.append(NOT_CONVERGED)
+    return table_text(header, body, title=title) + printable("\n".join(["", *lines, ""]))
+
+
+def headline_figures(document: FitDocument) -> dict[str, str]:
+    """Those that the fit's method has."""
+    diagnostics, is_maximum = document["diagnostics"], document["method"] == "mle"
+    figures = {
+        "-2 log L": (document["neg2loglik"], ".2f"),
+        "estimable parameters": (document["n_parameters"] if is_maximum else None, "d"),
+        "AICc": (document["aicc"], ".2f"),
+        "QAICc": (document["qaicc"], ".2f"),
+        "largest R-hat": (diagnostics["max_rhat"], ".3f"),
+        "least ESS": (diagnostics["min_ess"], ",.0f"),
+        "divergences": (diagnostics["divergences"], "d"),
+    }
+    return {name: f"{value:{form}}" for name, (value, form) in figures.items() if value is not None}

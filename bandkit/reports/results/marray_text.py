@@ -1,0 +1,127 @@
+"""m-arrays, a summary of capture histories, and the audit, as terminal tables."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain, product
+from typing import Any
+
+from bandkit.documents.common import AuditedDocument, AuditRow
+from bandkit.documents.counts import LiveMArrayDocument, LiveRelease, MArrayDocument
+from bandkit.histories.captures import CaptureHistories
+from bandkit.reports.blocks.terminal import table_text
+
+_SUMMARY = {
+    "releases": "releases",
+    "direct": "direct",
+    "indirect": "indirect",
+    "known_fate_years": "known-fate years",
+    "known_fate_years_per_year": "per year",
+    "known_fate_years_per_release": "per release",
+}
+
+
+def marray_text(document: MArrayDocument) -> str:
+    years, groups = document["release_years"], document["groups"]
+    tables = [
+        table_text(
+            ["year", "released", *document["recovery_years"], "never"],
+            (
+                [years[row], released, *[None] * row, *found[row:], released - sum(found)]
+                for row, (released, found) in enumerate(
+                    zip(group["released"], group["recoveries"], strict=True)
+                )
+            ),
+            title=f"Recoveries by season: {_name(group['labels'])}",
+        )
+        for group in groups
+    ]
+    summary = table_text(
+        [*groups[0]["labels"], *_SUMMARY.values()],
+        ([*group["labels"].values(), *map(group["summary"].get, _SUMMARY)] for group in groups),
+        title="Summary",
+        digits=3,
+    )
+    return _joined([*tables, summary], document)
+
+
+def live_marray_text(document: LiveMArrayDocument) -> str:
+    years, states = document["years"], document["states"]
+    releases = [release for group in document["groups"] for release in group["releases"]]
+    any_dead = any(any(chain(*release["recoveries"])) for release in releases)
+    outcomes = [f"{year} {state}" for year, state in product(years[1:], states or [""])]
+    if any_dead:
+        outcomes += [f"dead {y} {area}" for y, area in product(years, document["areas"] or [""])]
+
+    def row(release: LiveRelease) -> list[Any]:
+        start = years.index(release["year"])
+
+        def since(first: int, cells: list[list[float]]) -> list[float | None]:
+            return [*(None for _ in chain(*cells[:first])), *chain(*cells[first:])]
+
+        return [
+            release["age"],
+            release["year"],
+            *([release["state"]] if states else []),
+            release["released"],
+            *since(start, release["recaptures"][1:]),
+            *(since(start, release["recoveries"]) if any_dead else []),
+            release["never"],
+        ]
+
+    header = ["age now", "year", *(["state"] if states else []), "released", *outcomes, "never"]
+    tables = [
+        table_text(
+            header,
+            map(row, group["releases"]),
+            title=f"Releases by next recapture: {_name(group['labels'])}",
+        )
+        for group in document["groups"]
+    ]
+    return _joined(tables, document)
+
+
+def histories_text(histories: CaptureHistories) -> str:
+    per_bird = {
+        "birds": 1,
+        "recaptures": (histories.captured > 0).sum(axis=1) - 1,
+        "resightings": histories.resighted.sum(axis=1),
+        "recoveries": (histories.recovered > 0).sum(axis=1),
+        "not released": histories.removed,
+    }
+    rows = (
+        [
+            *labels.values(),
+            *(
+                round((histories.count * each)[histories.group == group].sum())
+                for each in per_bird.values()
+            ),
+        ]
+        for group, labels in enumerate(histories.groups)
+    )
+    title = (
+        f"Capture histories, {histories.years[0]}-{histories.years[-1]}: "
+        f"{len(histories.years)} occasions, {sum(histories.secondaries)} capture periods"
+    )
+    return table_text([*histories.groups[0], *per_bird], rows, title=title)
+
+
+def audit_text(audit: Sequence[AuditRow], totals: Mapping[str, int]) -> str:
+    """Empty if nothing was selected, as from a data file."""
+    if not audit:
+        return ""
+    rows = [
+        ["in", totals["releases_in"], totals["encounters_in"], ""],
+        *(
+            [row["rule"], row["releases_dropped"], row["encounters_dropped"], row["description"]]
+            for row in audit
+        ),
+        ["kept", totals["releases_kept"], totals["encounters_kept"], ""],
+    ]
+    return table_text(["rule", "releases", "encounters", "what it drops"], rows, title="Audit")
+
+
+def _joined(tables: list[str], document: AuditedDocument) -> str:
+    return "\n".join(filter(None, [*tables, audit_text(document["audit"], document["totals"])]))
+
+
+def _name(labels: Mapping[str, str]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in labels.items())

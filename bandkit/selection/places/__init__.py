@@ -1,0 +1,1 @@
+"""Polygons, and the place that each record is in."""

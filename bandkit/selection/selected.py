@@ -1,0 +1,228 @@
+"""Applying a selection to the database."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from duckdb import DuckDBPyConnection as Connection
+
+from bandkit.documents.common import InputFile
+from bandkit.documents.warnings import Caution
+from bandkit.errors import InputError, UsageError, did_you_mean
+from bandkit.exports.codes import species_codes, species_numbers
+from bandkit.selection import criteria, values
+from bandkit.selection.audit import Audit, take_audit
+from bandkit.selection.cautions import selection_cautions
+from bandkit.selection.criteria import Rule
+from bandkit.selection.design import CaptureDesign
+from bandkit.selection.places.lookup import Places, create_places, placed
+from bandkit.selection.refusals import refuse_excess, refuse_undescribed, refuse_unequal_filters
+from bandkit.selection.rules import GROUPINGS, Selection
+from bandkit.store.database import source_inputs
+from bandkit.store.queries import literal, one_of, query
+
+MAX_GROUPS = 1_000
+
+
+@dataclass(frozen=True)
+class Selected:
+    """A selection applied. While its connection is open, it has the views `kept_releases` and
+    `kept_recoveries`; see sql/selection/encounters.sql."""
+
+    connection: Connection
+    selection: Selection
+    """With its species and years resolved."""
+    years: tuple[int, ...]
+    """The banding years, unbroken."""
+    last_season: int
+    groups: tuple[dict[str, str], ...]
+    """The labels of each value of `grp`."""
+    design: CaptureDesign
+    states: tuple[str, ...]
+    areas: tuple[str, ...]
+    rules: list[Rule]
+    audit: Audit
+    inputs: list[InputFile]
+    warnings: list[Caution]
+
+    @property
+    def seasons(self) -> tuple[int, ...]:
+        return tuple(range(self.years[0], self.last_season + 1))
+
+    @property
+    def applied(self) -> dict[str, Any]:
+        """The rules, for a provenance."""
+        return {**self.selection.section(Selection), **self.design.section(CaptureDesign)}
+
+
+def select(connection: Connection, places: Places) -> Selected:
+    """Judge every release and encounter by `places.selection`."""
+    selection, warnings = _without_untestable_defaults(connection, places.selection)
+    if selection.double_reports == "once":
+        connection.execute(query("selection/one_bird"))
+    species = _chosen_species(connection, selection)
+    regions = {region for (region,) in connection.execute(query("selection/regions")).fetchall()}
+    create_places(connection, places, regions)
+    states, areas = places.names.get("state", ()), places.names.get("area", ())
+
+    banding_rules = criteria.banding_rules(selection, species, bool(states))
+    _judge_bandings(connection, places, species, banding_rules)
+    selection = _with_years(connection, selection, banding_rules)
+    assert selection.years and selection.last_season
+    years, last_season = selection.years, selection.last_season
+
+    recovery_rules = criteria.recovery_rules(selection, last_season, bool(areas))
+    connection.execute(query("selection/link", placed_encounters=placed(places, "'encounters'")))
+    connection.execute(
+        query(
+            "selection/encounters",
+            first_year=years[0],
+            last_year=years[-1],
+            first_recovery_month=selection.recovery_months[0],
+            rule=criteria.first_rule(recovery_rules),
+        )
+    )
+    rules = [*banding_rules, criteria.NO_BANDING, *recovery_rules, criteria.SECOND_DEATH]
+    audit = take_audit(connection, selection, rules)
+    groups = _groups(connection, selection)
+    refuse_unequal_filters(connection, audit)
+    refuse_undescribed(connection, selection)
+    refuse_excess(connection, "verdicts", "recovered")
+    return Selected(
+        connection=connection,
+        selection=selection.updated(species=species),
+        years=tuple(range(years[0], years[-1] + 1)),
+        last_season=last_season,
+        groups=groups,
+        design=places.design,
+        states=states,
+        areas=areas,
+        rules=rules,
+        audit=audit,
+        inputs=[*source_inputs(connection), *places.inputs],
+        warnings=[
+            *places.warnings,
+            *warnings,
+            *selection_cautions(connection, selection, audit, regions),
+        ],
+    )
+
+
+def _without_untestable_defaults(
+    connection: Connection, selection: Selection
+) -> tuple[Selection, list[Caution]]:
+    """A default rule on a column that no banding has would fall on the encounters alone."""
+    [(rows, with_status, with_info)] = connection.execute(
+        "SELECT count(*), count(status), count(extra_info) FROM releases"
+    ).fetchall()
+    if not rows:
+        raise InputError(
+            "The database holds no bandings, and rates need the numbers released. Ingest the "
+            "banding export that goes with the encounters."
+        )
+    warnings = []
+    for name, known, noun, who in (
+        ("status", with_status, "a bird status", "Birds that were not normal and wild"),
+        ("extra_info", with_info, "an extra-info code", "Reward bands"),
+    ):
+        if not known and name not in selection.model_fields_set:
+            selection = selection.updated(**{name: "all"})
+            message = f"No banding has {noun}. {who} are included, unless the export left them out."
+            warnings.append(Caution("column-absent", message))
+    return selection, warnings
+
+
+def _chosen_species(connection: Connection, selection: Selection) -> list[int]:
+    held = dict(
+        connection.execute(
+            "SELECT species, sum(birds) FROM releases GROUP BY ALL ORDER BY ALL"
+        ).fetchall()
+    )
+    listing = ", ".join(
+        f"{number} {species_codes().get(number, '')} ({birds:,} banded)"
+        for number, birds in held.items()
+    )
+    if selection.species is None and len(held) > 1:
+        raise UsageError(f"The database holds several species. Choose with --species: {listing}.")
+    if selection.species in (None, values.ALL):
+        return list(held)
+    chosen: dict[int, None] = {}
+    for code in selection.species or ():
+        number = int(code) if code.isdigit() else species_numbers().get(code)
+        if number is None:
+            hint = did_you_mean(code, filter(None, map(species_codes().get, held)))
+            raise UsageError(f"--species {code} is unknown.{hint} The database holds {listing}.")
+        chosen[number] = None
+    if absent := [str(number) for number in chosen if number not in held]:
+        raise InputError(
+            f"The database has no bandings of species {', '.join(absent)}. "
+            f"Choose with --species: {listing}."
+        )
+    return sorted(chosen)
+
+
+def _judge_bandings(
+    connection: Connection, places: Places, species: list[int], rules: list[Rule]
+) -> None:
+    selection = places.selection
+    months = selection.banding_months
+    # Banding over New Year is named like January banding: for the recovery season that follows.
+    named_for_its_end = months[-1] < months[0] and months[0] > selection.recovery_months[0]
+    connection.execute(
+        query(
+            "selection/dates", first_banding_month=months[0], occasion_shift=int(named_for_its_end)
+        )
+    )
+    codes = (
+        f"WHEN {number} THEN {literal(species_codes().get(number, str(number)))}"
+        for number in species
+    )
+    labels = {
+        "sex": "CASE sex WHEN 4 THEN 'M' WHEN 5 THEN 'F' ELSE 'U' END",
+        "species": f"CASE species {' '.join(codes)} END",
+        "flyway": "CASE its_flyway WHEN 'split' THEN 'unknown' ELSE its_flyway END",
+        "region": "coalesce(region, 'unknown')",
+    }
+    columns = (
+        f"{labels[by] if by in selection.by else literal('')} AS by_{by}" for by in GROUPINGS
+    )
+    connection.execute(
+        query(
+            "selection/bandings",
+            placed_records=placed(places, "records"),
+            young=one_of("coalesce(age, 0)", map(int, selection.young_codes)),
+            rule=criteria.first_rule(rules),
+            group_columns=", ".join(columns),
+        )
+    )
+
+
+def _with_years(connection: Connection, selection: Selection, rules: list[Rule]) -> Selection:
+    counts = connection.execute(
+        "SELECT rule, sum(birds), min(cohort), max(cohort) FROM release_counts GROUP BY rule"
+    ).fetchall()
+    birds = {rule: number for rule, number, _, _ in counts}
+    if not birds.get(None):
+        lines = (
+            f"\n  {birds[rule.name]:,} {rule.description}" for rule in rules if rule.name in birds
+        )
+        raise InputError(
+            f"The selection keeps none of the {sum(birds.values()):,} birds banded. Loosen the "
+            f"rules that drop them; `bandkit status` shows what the database holds.{''.join(lines)}"
+        )
+    first, last = next(row[2:] for row in counts if row[0] is None)
+    years = selection.years or tuple(range(first, last + 1))
+    return selection.updated(years=years, last_season=selection.last_season or years[-1])
+
+
+def _groups(connection: Connection, selection: Selection) -> tuple[dict[str, str], ...]:
+    columns = ", ".join(["young", *(f"by_{by}" for by in selection.by)])
+    rows = connection.execute(f"SELECT {columns} FROM groups ORDER BY grp").fetchall()
+    if len(rows) > MAX_GROUPS:
+        raise UsageError(
+            f"--by {','.join(selection.by)} makes {len(rows):,} groups, and the limit is "
+            f"{MAX_GROUPS:,}. Group by less, or select fewer places."
+        )
+    return tuple(
+        {"age": "young" if young else "adult", **dict(zip(selection.by, labels, strict=True))}
+        for young, *labels in rows
+    )

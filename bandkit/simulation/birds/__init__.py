@@ -1,0 +1,1 @@
+"""Simulated birds, and the rates that they really had."""

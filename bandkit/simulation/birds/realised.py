@@ -1,0 +1,246 @@
+"""The rates that the simulated birds really had, beside the nominal ones.
+
+Histories hold only what was seen. Each bird's hidden path is drawn here given its history,
+backwards in time and in lots, so that the cost still follows distinct histories.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Final
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from bandkit.arrays import Vector
+from bandkit.documents.common import At
+from bandkit.documents.simulation import Moments, RealisedRate
+from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.reduction import take_rows
+from bandkit.inference.hmm.cells import ADULT, AGE_CLASSES, Subscripts
+from bandkit.inference.hmm.forward import RECOVERED, RESIGHTED, Interval, forward, step
+from bandkit.inference.hmm.rates import Rates, RateTables
+from bandkit.inference.hmm.transitions import Transitions
+from bandkit.models.probability import NUMBERS
+from bandkit.simulation.truth.linear_scale import correlation, sample_sd
+
+_SIDES: Final = ("nominal", "realised")
+_ROWS_AT_ONCE = 10_000
+
+
+@dataclass(frozen=True)
+class _Tally:
+    """Birds by the position in which they start an interval, then by what became of them."""
+
+    moved: Vector
+    """(positions, positions) survivors."""
+    died: Vector
+    resighted_alive: Vector
+    resighted_dead: NDArray
+    recovered: Vector
+    """(positions, areas)"""
+    caught: Vector
+    """On the next occasion, by position reached."""
+
+
+def realised_rates(
+    rate_tables: RateTables, cells: Vector, histories: CaptureHistories, rng: np.random.Generator
+) -> list[RealisedRate]:
+    """A row for each rate, class and year: `nominal`, `realised` and the birds `at_risk`."""
+    transitions, rates = rate_tables.transitions, rate_tables(cells)
+    birds, survival = rate_tables.birds, transitions.model.survival
+    recoveries = [row.probability for row in transitions.model.fates if row.seen_as == "recovered"]
+    free_of_survival = [str(chance) for chance in recoveries if survival not in chance.parameters]
+    sums: dict[tuple, Vector] = defaultdict(lambda: np.zeros(3))
+    order = np.lexsort((histories.first, histories.group))
+    for group, labels in enumerate(histories.groups):
+        rows = order[histories.group[order] == group]
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            part = take_rows(histories, rows[start : start + _ROWS_AT_ONCE])
+            for occasion, kind, age, tally in _Paths(rate_tables, rates, part).tallies(rng):
+                own = {**labels, "age": AGE_CLASSES[age]}
+                # The last survival of a model may be no parameter, and then has no true value.
+                cell = transitions.lookup.cell(survival, birds[kind], occasion, Subscripts())
+                both = (tally, _expected(tally, rates.interval(kind, occasion)))
+                pairs = zip(*(_events(transitions, one, occasion) for one in both), strict=True)
+                for (name, at, events, trials), (_, _, chance, whole) in pairs:
+                    if (
+                        trials
+                        and chance
+                        and (cell in transitions.index or name in free_of_survival)
+                    ):
+                        key = (name, *own.items(), *at.items())
+                        sums[key] += (trials * chance / whole, events, trials)
+    names = list(dict.fromkeys([survival, *(key[0] for key in sums)]))
+    return [
+        {
+            "parameter": name,
+            "at": dict(at),
+            "nominal": nominal / trials,
+            "realised": events / trials,
+            "at_risk": int(trials),
+        }
+        for (name, *at), (nominal, events, trials) in sorted(
+            sums.items(), key=lambda item: (names.index(item[0][0]), item[0])
+        )
+    ]
+
+
+class _Paths:
+    """Histories of one group, by first capture. The position after the last means dead."""
+
+    def __init__(self, rate_tables: RateTables, rates: Rates, histories: CaptureHistories) -> None:
+        self._histories, self._first = histories, histories.first
+        self._caught, self._size = histories.primaries.astype(int), len(rates.intervals.caught)
+        is_young = histories.groups[histories.group[0]]["age"] == "young"
+        self._years_young = is_young * (rate_tables.transitions.structure.age_classes - 1)
+        kind = rate_tables.kind_when_marked[histories.group, self._first]
+        self._belief = np.eye(self._size + 1)[self._caught[np.arange(len(kind)), self._first] - 1]
+        self._next = np.pad(self._caught[:, 1:], ((0, 0), (0, 1)))
+        self._steps: list[tuple[int, NDArray, Vector]] = []
+        for occasion in range(self._first[0], len(histories.years)):
+            marked = np.count_nonzero(self._first <= occasion)
+            dead, capture = histories.recovered[:marked, occasion], self._next[:marked, occasion]
+            fate = np.where(dead, dead + RESIGHTED, histories.resighted[:marked, occasion])
+            matrix = step(NUMBERS, rates.interval(kind[:marked], occasion), fate, capture)
+            # After the last occasion, a survival that is no parameter can leave a chance below 0.
+            to_from = np.maximum([np.broadcast_arrays(*row) for row in matrix], 0)
+            before: Any = self._belief[:marked].T
+            self._steps.append(
+                (occasion, kind[:marked].copy(), np.moveaxis(to_from * before, 2, 0))
+            )
+            self._belief[:marked] = _normalised(
+                np.transpose(forward(NUMBERS, before, list(to_from)))
+            )
+            kind[:marked] = rate_tables.kind_a_year_on[kind[:marked]]
+
+    def tallies(self, rng: np.random.Generator) -> Iterator[tuple[int, int, int, _Tally]]:
+        """By occasion, from last to first; then by kind of bird and age class."""
+        birds = rng.multinomial(self._histories.count.astype(np.int64), self._belief)
+        for occasion, kind, joint in reversed(self._steps):
+            came_from = rng.multinomial(birds[: len(kind)], _normalised(joint))
+            since = occasion - self._first[: len(kind)]
+            age = np.where(since < self._years_young, since, ADULT)
+            for own in sorted(set(zip(kind.tolist(), age.tolist(), strict=True))):
+                rows = np.flatnonzero((kind == own[0]) & (age == own[1]))
+                yield occasion, *own, self._tally(came_from[rows], rows, occasion)
+            birds = came_from.sum(axis=1)
+
+    def _tally(self, came_from: NDArray, rows: NDArray, occasion: int) -> _Tally:
+        histories, size = self._histories, self._size
+        lived, died = came_from[:, :size, :size], came_from[:, size, :size]
+        resighted = histories.resighted[rows, occasion]
+        areas = np.eye(max(len(histories.areas), 1) + 1)[histories.recovered[rows, occasion], 1:]
+        is_caught = self._next[rows, occasion] > 0
+        return _Tally(
+            lived.sum(axis=0).T,
+            died.sum(axis=0),
+            resighted @ lived.sum(axis=1),
+            resighted @ died,
+            died.T @ areas,
+            is_caught @ lived.sum(axis=2),
+        )
+
+
+def _normalised(weights: Vector) -> Vector:
+    total = weights.sum(axis=-1, keepdims=True)
+    return np.divide(weights, total, out=np.zeros_like(weights), where=total > 0)
+
+
+def _expected(tally: _Tally, year: Interval[Any]) -> _Tally:
+    alive, survives = tally.moved.sum(axis=1) + tally.died, np.sum(year.survives, axis=0)
+    moved = (alive * survives)[:, None] * year.moves
+    return _Tally(
+        moved,
+        alive * (1 - survives),
+        alive * year.survives[RESIGHTED],
+        alive * year.dies[RESIGHTED],
+        (alive * year.dies[RECOVERED:]).T,
+        moved.sum(axis=0) * year.caught,
+    )
+
+
+def _events(
+    transitions: Transitions, tally: _Tally, occasion: int
+) -> Iterator[tuple[str, At, float, float]]:
+    """Each rate's name, labels, events and trials. A product of parameters is named as declared."""
+    model, layout, states = transitions.model, transitions.layout, transitions.n_states
+    time = {"time": layout.years[occasion]}
+
+    def label(variable: str, names: tuple[str, ...], index: int) -> At:
+        return {variable: names[index]} if names else {}
+
+    for state in range(states):
+        own, at = slice(state, None, states), label("state", layout.states, state)
+        lived, died = tally.moved[own].sum(), tally.died[own].sum()
+        recovered = tally.recovered[own].sum(axis=0)
+        yield model.survival, at | time, lived, lived + died
+        for fate in (fate for fate in model.fates if fate.seen_as == "recovered"):
+            name = str(fate.probability)
+            if model.recovers_given_death and not model.uses_areas:
+                name = "f"
+                yield (
+                    " * ".join(sorted(model.recovery_parameters - {model.survival})),
+                    at | time,
+                    recovered[0],
+                    died,
+                )
+            for area, found in enumerate(recovered):
+                yield name, at | label("area", layout.areas, area) | time, found, lived + died
+        for fate in (fate for fate in model.fates if fate.seen_as == "resighted"):
+            names = [n for n in fate.probability.parameters if n in model.with_role("resighting")]
+            seen = (tally.resighted_alive if fate.survives else tally.resighted_dead)[own].sum()
+            yield (
+                " * ".join(names),
+                at | time,
+                seen,
+                lived if fate.survives else died - recovered.sum(),
+            )
+        if not model.uses_recaptures or occasion + 1 == len(layout.years):
+            continue
+        capture, then = (
+            "p_star" if model.uses_secondaries else str(model.capture),
+            layout.years[occasion + 1],
+        )
+        yield capture, at | {"time": then}, tally.caught[state], tally.moved[:, state].sum()
+        for move, to in product(model.moves, range(states)):
+            if move.probability.parameters and move.probability.is_product:
+                start = model.statuses.index(move.origin) * states + state
+                end = model.statuses.index(move.destination) * states + to
+                where = at | label("to", layout.states, to) | time
+                yield (
+                    str(move.probability),
+                    where,
+                    tally.moved[start, end],
+                    tally.moved[start].sum(),
+                )
+
+
+def yearly_moments(rows: list[RealisedRate]) -> list[Moments]:
+    """Each rate's mean and SD over the years, and survival's rho with f, by way of logits."""
+    series: dict[tuple, dict[int, RealisedRate]] = defaultdict(dict)
+    for row in rows:
+        labels = dict(row["at"])
+        year = labels.pop("time")
+        series[row["parameter"], *labels.items()][year] = row
+    found: list[Moments] = []
+    for (name, *at), years in series.items():
+        own, moments = _logits(years, years), dict[str, Any](sd=[None] * 2, rho=[None] * 2)
+        if np.isfinite(own).all():
+            moments |= {"mean": expit(own.mean(axis=1)), "sd": list(map(sample_sd, own))}
+        else:  # a year of 0 or 1 has no logit
+            moments["mean"] = np.average(expit(own), 1, [row["at_risk"] for row in years.values()])
+        recovery = series.get(("f", *at), {}) if name == "S" else {}
+        both = [year for year in years if year in recovery]
+        pair = _logits(years, both), _logits(recovery, both)
+        if np.isfinite(pair).all():
+            moments["rho"] = list(map(correlation, *pair))
+        nominal, realised = ({k: moments[k][i] for k in ("mean", "sd", "rho")} for i in range(2))
+        found.append(Moments(parameter=name, at=dict(at), nominal=nominal, realised=realised))
+    return found
+
+
+def _logits(years: dict[int, RealisedRate], among: Iterable[int]) -> Vector:
+    return logit([[years[year][side] for year in among] for side in _SIDES])

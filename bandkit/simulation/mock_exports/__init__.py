@@ -1,0 +1,1 @@
+"""Simulated birds in the Lab's export dialects."""

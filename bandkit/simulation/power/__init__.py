@@ -1,0 +1,1 @@
+"""Fits to replicates or to expected counts, and their summaries."""

@@ -1,0 +1,1 @@
+"""True values, as stated or as fitted."""

@@ -1,0 +1,118 @@
+"""True values taken from a finished fit. Random effects are drawn anew in each replicate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logit
+
+from bandkit.arrays import Vector
+from bandkit.documents.common import EstimateRow
+from bandkit.errors import UsageError, did_you_mean
+from bandkit.inference.hmm.transitions import Transitions
+from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.predictors.quantities import Quantities, Quantity, variance_components
+from bandkit.inference.problem import Problem
+from bandkit.inference.spec.constraints import parse_target
+from bandkit.inference.spec.covariates import Covariates
+from bandkit.inference.spec.layout import StudyLayout
+from bandkit.inference.spec.options import ModelSpec
+from bandkit.inference.spec.structure import resolve_structure
+from bandkit.models import declared
+from bandkit.simulation.truth.linear_scale import LinearScale
+from bandkit.simulation.truth.values import Truth, stream
+
+_LARGEST_EFFECT = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class FittedValues:
+    spec: ModelSpec
+    resightings: bool
+    covariates: Covariates
+    fixed: Vector
+    """The design's fixed coefficients."""
+    components: Vector
+    """Its SDs, then correlations."""
+
+    def source(self, layout: StudyLayout) -> "FittedTruth":
+        return FittedTruth(self, layout)
+
+
+class FittedTruth:
+    def __init__(self, values: FittedValues, layout: StudyLayout) -> None:
+        spec, self._fixed = values.spec, values.fixed
+        model = declared(str(spec.model), spec.recovery, values.resightings)
+        self.transitions = Transitions(
+            resolve_structure(model, layout, spec, values.covariates), layout
+        )
+        self._design = design = DesignMatrix(self.transitions)
+        if len(design.fixed) != len(values.fixed):
+            raise UsageError("That few releases leave some cohorts empty. Scale them down less.")
+        self._loading = design.basis(values.components)[len(design.fixed) :, len(design.fixed) :]
+        quantities = Quantities(design)
+        typical = quantities(np.pad(values.fixed, (0, len(design.effects))))
+        pairs = zip(quantities.rows, typical.tolist(), strict=True)
+        self._nominal = {row: value for row, value in pairs if row.parameter.endswith(".mean")}
+        for coefficient, value in zip(design.fixed, values.fixed.tolist(), strict=True):
+            if coefficient.term:
+                self._nominal[Quantity(coefficient.name, coefficient.at)] = value
+        self._nominal.update(zip(variance_components(design), values.components, strict=True))
+
+    def draw(self, seed: int, replicate: int) -> Truth:
+        effects = self._loading @ stream(seed, "years", replicate).normal(size=len(self._loading))
+        return Truth(
+            self._design.cell_values(np.concatenate([self._fixed, effects])), self._nominal
+        )
+
+
+def fitted_values(
+    problem: Problem, cells: Vector, estimates: Sequence[EstimateRow], effects: Sequence[str]
+) -> FittedValues:
+    """From (draws, cells) and a fit's rows of estimates, with `effects` in place of some."""
+    design, scale = problem.design, LinearScale(problem.design)
+    size = len(design.fixed)
+    names = [Quantity(c.name, c.at) for c in design.fixed] + variance_components(design)
+    reported = {(row["parameter"], frozenset(row["at"].items())): row for row in estimates}
+    values = np.zeros(len(names))
+    values[:size] = scale.split(scale.link(cells).mean(axis=0))[:size]
+    for index, name in enumerate(names):
+        if not name.parameter.endswith(".mean"):
+            values[index] = reported[name.parameter, frozenset(name.at)]["median"]
+    for text in effects:
+        covered, value = _effect(text, names)
+        values[covered] = value
+    structure = problem.transitions.structure
+    return FittedValues(
+        problem.spec,
+        structure.model.uses_resightings,
+        structure.covariates,
+        values[:size],
+        values[size:],
+    )
+
+
+def _effect(text: str, names: list[Quantity]) -> tuple[list[int], float]:
+    target, right = parse_target(text, "--effect", "'rho=-0.8' or 'S.ponds=0.2'")
+    name = target.name if "." in target.name or target.name == "rho" else f"{target.name}.mean"
+    covered = [
+        index
+        for index, own in enumerate(names)
+        if own.parameter == name and target.covers(dict(own.at))
+    ]
+    if not covered:
+        known = list(dict.fromkeys(own.parameter for own in names))
+        raise UsageError(
+            f"--effect '{text}' matches no parameter of the fit, which has {', '.join(known)}."
+            f"{did_you_mean(name, [] if name in known else known)}"
+        )
+    kind = name.split(".")[name != "rho"]
+    ranges = {"mean": (0, 1), "sd": (0, 5), "rho": (-1, 1)}
+    low, high = ranges.get(kind, (-_LARGEST_EFFECT, _LARGEST_EFFECT))
+    try:
+        value = float(right)
+    except ValueError:
+        value = np.nan
+    if not low <= value <= high or (kind == "mean" and value in (0, 1)):
+        raise UsageError(f"--effect '{text}': give a number between {low:g} and {high:g}.")
+    return covered, float(logit(value)) if kind == "mean" else value

@@ -1,0 +1,29 @@
+"""A replicate's true values as a plain table."""
+
+from bandkit.documents.simulation import TrueValue
+from bandkit.inference.hmm.rates import NodeValues
+from bandkit.inference.hmm.transitions import Transitions
+from bandkit.simulation.truth.values import Truth
+
+
+def truth_rows(transitions: Transitions, truth: Truth) -> list[TrueValue]:
+    """The model's cells; p* and Brownie's f where they follow; then what years were drawn from."""
+    values = {cell[:2]: value for cell, value in zip(transitions.cells, truth.cells, strict=True)}
+    if transitions.p_star:
+        p_star = NodeValues(transitions, list(transitions.p_star.values()))(truth.cells)
+        values.update(zip((("p_star", at) for at in transitions.p_star), p_star, strict=True))
+    model = transitions.model
+    has_f = model.recovers_given_death and not model.uses_areas and model.with_role("recovery")
+    survivals, recoveries = (
+        [(dict(at), value) for (own, at), value in values.items() if own == name]
+        for name in ((model.survival, *model.with_role("recovery")[:1]) if has_f else ("", ""))
+    )
+    for at, survival in survivals:
+        for other, r in recoveries:
+            if all(at.get(variable, label) == label for variable, label in other.items()):
+                values["f", tuple((at | other).items())] = (1 - survival) * r
+    values.update((name[:2], value) for name, value in truth.nominal.items())
+    return [
+        {"parameter": name, "at": dict(at), "value": float(value)}
+        for (name, at), value in values.items()
+    ]

@@ -1,0 +1,147 @@
+"""The manual's commands, code and links work as written."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+import typer
+
+import bandkit
+from bandkit.cli.main import COMMANDS, build_app
+from bandkit.models import MODELS
+from scripts.command_reference import command_reference
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    str(path.relative_to(ROOT)): path.read_text(encoding="utf-8")
+    for path in [
+        ROOT / "README.md",
+        *sorted(ROOT.glob("docs/*.md")),
+        ROOT / "sample_data/README.md",
+    ]
+}
+TAKE_MINUTES = ("docs/validation.md", "docs/performance.md")
+
+
+def typed_lines(text):
+    """Commands that stand in a block of their own."""
+    fenced = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.M | re.S))
+    return re.findall(r"^    (bandkit \w.*)", text, re.M) + re.findall(
+        r"^(bandkit .*)", fenced, re.M
+    )
+
+
+def arguments(line):
+    words = shlex.split(line, comments=True)[1:]
+    expanded = (sorted(map(str, Path().glob(w))) if w.endswith("*.csv") else [w] for w in words)
+    return [word for group in expanded for word in group]
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.bayes
+@pytest.mark.parametrize(
+    "page",
+    [
+        page
+        for page, text in PAGES.items()
+        if typed_lines(text) and page not in (*TAKE_MINUTES, "docs/commands.md")
+    ],
+)
+def test_commands_run_on_the_sample(page, clone):
+    lines = typed_lines(PAGES[page])
+    if not lines[0].startswith(("bandkit ingest", "bandkit run", "bandkit simulate")):
+        lines.insert(0, "bandkit ingest sample_data/*.csv")
+    for line in lines:
+        with pytest.raises(SystemExit) as ended:
+            build_app()(arguments(line))
+        assert ended.value.code == 0, line
+
+
+def test_every_flag_that_a_command_line_names_exists():
+    commands = typer.main.get_command(build_app()).commands
+    lines = [
+        found
+        for text in PAGES.values()
+        for found in re.findall(rf"(?:`|^ *)bandkit ({'|'.join(COMMANDS)}) ([^`\n]*)", text, re.M)
+    ]
+    assert len(lines) > 40
+    for name, rest in lines:
+        known = {flag for p in commands[name].params for flag in p.opts + p.secondary_opts}
+        assert set(re.findall(r"(?<!\S)--[a-z-]+", rest)) <= known | {"--help"}, (name, rest)
+
+
+def python_blocks(page):
+    module = ModuleType("page")
+    for block in re.findall(r"^```python\n(.*?)^```", PAGES[page], re.M | re.S):
+        exec(block, vars(module))
+    return module
+
+
+@pytest.mark.bayes
+def test_the_api_page_runs(clone):
+    assert python_blocks("docs/python-api.md").young.shape == (4, 1000)
+    functions = [name for name in bandkit.__all__ if name.islower()]
+    assert [
+        name
+        for name in functions
+        if f"`{name}" not in PAGES["docs/python-api.md"].replace("(load", "`load")
+    ] == []
+
+
+def test_the_added_model_works_in_every_command(clone, monkeypatch):
+    """Under random emigration, F p is all that is seen of F and p."""
+    with pytest.raises(bandkit.UsageError, match="wanderers"):
+        bandkit.Study(model="wanderers")
+    monkeypatch.setitem(MODELS, "wanderers", python_blocks("docs/adding-a-model.md").WANDERERS)
+    bandkit.ingest(sorted(Path("sample_data").glob("*.csv")))
+    plain = bandkit.fit(bandkit.Study(model="burnham", method="mle", fix="F=1"), "plain").fit
+    added = bandkit.fit(bandkit.Study(model="wanderers", method="mle"), "added").fit
+    assert added.neg2loglik == pytest.approx(plain.neg2loglik, abs=1e-4)
+    assert {row.quantity.parameter for row in added.estimates if row.doubt} == {"F", "p"}
+
+    Path("job.toml").write_text(
+        '[[analysis]]\nname = "a"\ncommand = "fit"\nmodel = "wanderers"\nmethod = "mle"'
+    )
+    for line in (
+        "histories --model wanderers --out birds.inp",
+        "fit --model wanderers --method mle --data birds.inp --out again",
+        "compare plain added",
+        "simulate --from-fit added",
+        "power --from-fit added --replicates 1 --workers 1",
+        "run job.toml --workers 1",
+    ):
+        with pytest.raises(SystemExit) as ended:
+            build_app()(line.split())
+        assert ended.value.code == 0, line
+    assert bandkit.load_fit("again").document["neg2loglik"] == pytest.approx(added.neg2loglik)
+
+
+def test_the_worked_history_has_the_probability_that_the_page_gives():
+    worked = python_blocks("docs/engine.md")
+    by_hand = 0.8**2 * (0.9 * 0.4 * (0.9 * 0.4 + 0.1) + 0.1) * 0.2 * 0.3
+    assert worked.belief[-1] == pytest.approx(by_hand)
+    assert f"{by_hand:.6f}" in PAGES["docs/engine.md"]
+
+
+def test_the_command_reference_is_current():
+    assert PAGES["docs/commands.md"] == command_reference(), "run make docs"
+    assert PAGES["docs/commands.md"].count("  Example") == len(COMMANDS)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        path = (ROOT / page).parent / target if target else ROOT / page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    assert page == "README.md" or not page.startswith("docs") or page in PAGES["README.md"]
