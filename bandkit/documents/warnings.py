@@ -11,7 +11,7 @@ WarningCode = Literal[
     # ingest and jobs
     "aliases-differ", "appended-twice", "file-missing", "file-refreshed", "missing-columns",
     "older-export", "parts-skipped", "records-changed", "records-replaced", "rows-rejected",
-    "rows-repeated", "source-not-in-job", "spreadsheet-full",
+    "rows-repeated", "source-not-in-job", "spreadsheet-full", "values-unreadable",
     # the selected birds
     "before-1960", "cohorts-never-seen", "column-absent", "dead-under-two-bands",
     "encounters-from-one-region", "encounters-without-banding", "encounters-without-bands",
