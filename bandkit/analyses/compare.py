@@ -11,6 +11,7 @@ from bandkit.checks.comparison import matching, ranking
 from bandkit.checks.comparison.loo import leave_one_out
 from bandkit.checks.options import CompareOptions
 from bandkit.documents.compare import ComparedFit, CompareDocument
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.fit import FitDocument
 from bandkit.documents.provenance import envelope, file_input
 from bandkit.documents.result import Brief
@@ -81,6 +82,7 @@ def compare(
         document["fits"] = [_about(name, fit.document) for name, fit in fits.items()]
         fill = _side_by_side if options.side_by_side else _rank
         document["warnings"] = warning_rows(fill(document, fits, options, progress))
+    fail_on_warnings(options.fail_on, document["warnings"])
     result = CompareResult(document)
     if out is not None:
         result.write(out)

@@ -3,6 +3,7 @@
 import csv
 import shutil
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,18 +30,24 @@ class DemoResult(Brief):
     """For each yearly S and f, whether its 95% interval holds the true value."""
 
 
-def demo(out: Path | str = DEFAULT_FOLDER, *, progress: Progress = SILENT) -> DemoResult:
+def demo(
+    out: Path | str = DEFAULT_FOLDER,
+    *,
+    fail_on: Sequence[str] | str = (),
+    progress: Progress = SILENT,
+) -> DemoResult:
     """Write a result folder that also holds the m-array, the database and a copy of the sample.
 
     Args:
         out: The result folder.
+        fail_on: Warning codes under which nothing is written.
         progress: Where to show progress.
     """
     sample = bundled("sample_data")
     with result_folder(Path(out), MARKER) as draft, tempfile.TemporaryDirectory(dir=draft) as work:
-        study = Study(db=draft / DEFAULT_DATABASE, model="brownie", time="random")
+        study = Study(db=draft / DEFAULT_DATABASE, model="brownie", time="random", fail_on=fail_on)
         progress.say("Ingesting the simulated sample.")
-        ingest(sorted(sample.glob("*.csv")), study.db)
+        ingest(sorted(sample.glob("*.csv")), study.db, fail_on=fail_on)
         counted = marray(study)
         fitted = fit(study, Path(work) / "fit", progress=progress)
         shutil.copytree(Path(work) / "fit", draft, dirs_exist_ok=True)

@@ -10,6 +10,7 @@ from bandkit.analyses.dataset import Dataset, load_dataset
 from bandkit.analyses.fit_document import fit_document
 from bandkit.analyses.study import Study
 from bandkit.arrays import Vector
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.fit import FitDocument
 from bandkit.documents.result import Brief
 from bandkit.documents.warnings import Caution
@@ -73,6 +74,7 @@ def fit(
     if out is not None:
         check_replaceable(Path(out), result_folder.MARKER)
     dataset = dataset or supporting_dataset(study)
+    fail_on_warnings(study.fail_on, dataset.warnings)  # before the time is spent
     problem = build_problem(dataset.histories, study)
     reporting, warnings = None, []
     if study.reporting_rates and (study.model, study.method) == ("brownie", "bayes"):
@@ -92,6 +94,7 @@ def fit(
         slopes = problem.design.contrasts
         draws = np.concatenate([*parts, fitted.sample.draws.top_level[..., slopes]], axis=-1)
     document = fit_document(study, dataset, fitted, estimates, warnings, progress)
+    fail_on_warnings(study.fail_on, document["warnings"])
     result = FitResult(fitted, document, estimates + fitted.coefficients, draws)
     if out is not None:
         result.write(out)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bandkit.analyses.dataset import selected_records
 from bandkit.analyses.study import Study
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.harvest import HarvestDocument, RewardYear
 from bandkit.documents.provenance import envelope, file_input
 from bandkit.documents.result import Brief
@@ -98,6 +99,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         "totals": selected.audit.totals,
         "places": places,
     }
+    fail_on_warnings(study.fail_on, document["warnings"])
     result = HarvestResult(document)
     if out is not None:
         result.write(Path(out))

@@ -7,6 +7,7 @@ from bandkit.analyses.dataset import Dataset, has_states, load_dataset
 from bandkit.analyses.study import Study
 from bandkit.documents.common import AuditRow
 from bandkit.documents.counts import HistoriesDocument
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.result import Brief
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.inp.forms import form_of
@@ -74,6 +75,12 @@ def histories(study: Study) -> HistoriesResult:
     Args:
         study: The data and their selection.
     """
+    result = _histories(study)
+    fail_on_warnings(study.fail_on, result.dataset.warnings)
+    return result
+
+
+def _histories(study: Study) -> HistoriesResult:
     if study.model is None:
         return HistoriesResult(load_dataset(study, live=True, robust=True, with_states=True), None)
     model = resolved_name(study.model, study.model in ALIASES and has_states(study))

@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from bandkit.documents.common import InputFile
 from bandkit.documents.database import IngestDocument, IngestedFile
+from bandkit.documents.fail_on import FailOn, fail_on_warnings
 from bandkit.documents.provenance import envelope
 from bandkit.documents.result import Brief
 from bandkit.documents.warnings import Caution
@@ -49,6 +50,7 @@ def ingest(
     refresh: bool = False,
     max_rejected: float = limits.REJECTED_PERCENT,
     wait: float = DEFAULT_WAIT,
+    fail_on: Sequence[str] | str = (),
     progress: Progress = SILENT,
 ) -> IngestResult:
     """Load exports in one transaction. Files that the database already holds are only hashed.
@@ -62,9 +64,10 @@ def ingest(
         refresh: A changed file takes the place of its earlier version at the same path.
         max_rejected: The percentage of a file's rows that may be rejected.
         wait: Seconds to wait for a busy database.
+        fail_on: Warning codes under which nothing is loaded.
         progress: Where to show progress.
     """
-    db = Path(db)
+    db, codes = Path(db), FailOn(fail_on=fail_on).fail_on
     if isinstance(column_map, Mapping):
         column_map = [f"{field}={column}" for field, column in column_map.items()]
     columns = parse_column_map(column_map)
@@ -94,7 +97,11 @@ def ingest(
                 file.sha256 == old.sha256 for file in given for old in held
             ):
                 raise _no_such_column(columns[min(loader.unmapped)])
-    return IngestResult(_document(given, held, new, cautions))
+            # Before the commit, or the next run would find nothing new to warn of.
+            fail_on_warnings(codes, _document(given, held, new, [*cautions])["warnings"])
+    document = _document(given, held, new, cautions)
+    fail_on_warnings(codes, document["warnings"])
+    return IngestResult(document)
 
 
 @dataclass

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from bandkit.analyses.dataset import Dataset, load_dataset, selected_records
 from bandkit.analyses.study import Study
 from bandkit.documents.counts import LiveMArrayDocument, MArrayDocument
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.result import Brief
 from bandkit.histories.live_marray import LiveMArray, live_marray
 from bandkit.histories.marray import MArray
@@ -46,6 +47,12 @@ def marray(study: Study, *, live: bool = False) -> MArrayResult:
         live: Count each release against the next recapture or recovery, by state if there are any.
             A data file read for a model without recoveries always is.
     """
+    result = _counted(study, live)
+    fail_on_warnings(study.fail_on, result.document["warnings"])
+    return result
+
+
+def _counted(study: Study, live: bool) -> MArrayResult:
     model = MODELS.get(study.model or "")
     if live or (study.data is not None and model and not model.uses_recoveries):
         dataset = load_dataset(study, live=True, with_states=True)

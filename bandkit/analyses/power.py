@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bandkit.documents.common import InputFile
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.provenance import envelope
 from bandkit.documents.result import Brief
 from bandkit.documents.simulation import PowerDocument
@@ -73,6 +74,7 @@ def power(
     if folder:
         check_replaceable(folder, MARKER)
     loaded, trials = _prepare(options)
+    fail_on_warnings(options.fail_on, loaded.warnings)  # before the time is spent
     records: dict[str, ReplicateRecord] = {}
     findings, notes = Findings(), []
     if is_expected := _is_expected(options, loaded):
@@ -107,6 +109,7 @@ def power(
     }
     if is_expected:
         document["target_cv"] = options.target_cv
+    fail_on_warnings(options.fail_on, document["warnings"])
     text = json_text(document)
     result = PowerResult(json.loads(text))
     if folder:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from bandkit.analyses.experiment import load_experiment
 from bandkit.analyses.result_folder import RESULT
 from bandkit.analyses.study import FORMAT_VERSION
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.provenance import envelope
 from bandkit.documents.result import Brief
 from bandkit.documents.simulation import SimulatedDataset, SimulateDocument
@@ -79,6 +80,7 @@ def simulate(
         "title": loaded.experiment.title,
         "datasets": datasets,
     }
+    fail_on_warnings(options.fail_on, document["warnings"])
     result = SimulateResult(histories, document)
     if out is not None:
         with result_folder(Path(out), TRUTH) as draft:

@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from bandkit.checks.options import CheckOptions
+from bandkit.documents.fail_on import FailOn
 from bandkit.errors import UsageError, unknown_format
 from bandkit.files.text import read_toml
 from bandkit.harvest.options import HarvestOptions
@@ -22,7 +23,15 @@ _APPLY_TO_FILES = ("years", "last_season")
 
 
 class Study(
-    HarvestOptions, CheckOptions, Sampling, ModelSpec, CaptureDesign, Selection, DataFile, Database
+    HarvestOptions,
+    CheckOptions,
+    Sampling,
+    ModelSpec,
+    CaptureDesign,
+    Selection,
+    DataFile,
+    Database,
+    FailOn,
 ):
     """Which data to take, how to select from them, and what to fit."""
 

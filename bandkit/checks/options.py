@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from bandkit.documents.fail_on import FailOn
 from bandkit.errors import UsageError
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.settings import Settings
@@ -29,7 +30,7 @@ class CheckOptions(Settings):
             )
 
 
-class CompareOptions(Settings):
+class CompareOptions(FailOn):
     """How to compare fits."""
 
     c_hat: float | None = Field(

@@ -1,15 +1,19 @@
 """`bandkit demo`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from bandkit.cli.console import ConsoleProgress, emit, tell, warn
+from bandkit.cli.flags import with_flags
+from bandkit.documents.fail_on import FailOn
 from bandkit.errors import EXIT_NOT_CONVERGED
 
 
+@with_flags(FailOn)
 def command(
+    flags: dict[str, Any],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The result folder.")] = Path(
         "bandkit-demo"
     ),
@@ -24,7 +28,7 @@ def command(
     """
     from bandkit.analyses.demo import demo
 
-    result = demo(out, progress=ConsoleProgress())
+    result = demo(out, progress=ConsoleProgress(), **flags)
     emit(f"{result.marray.table()}\n{result.fit.table()}")
     warn(result.fit.document["warnings"])
     tell(

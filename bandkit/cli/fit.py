@@ -9,6 +9,7 @@ from bandkit.analyses.study import load_study
 from bandkit.checks.options import CheckOptions
 from bandkit.cli.console import ConsoleProgress, emit, tell, warn
 from bandkit.cli.flags import Format, FormatFlag, StudyFile, with_flags
+from bandkit.documents.fail_on import FailOn
 from bandkit.errors import EXIT_NOT_CONVERGED
 from bandkit.harvest.options import ReportingOptions
 from bandkit.histories.formats.options import DataFile
@@ -27,6 +28,7 @@ from bandkit.selection.source import Database
     Selection,
     CaptureDesign,
     DataFile,
+    FailOn,
 )
 def command(
     flags: dict[str, Any],

@@ -9,6 +9,7 @@ from bandkit.analyses.study import load_study
 from bandkit.cli.console import emit, tell, warn
 from bandkit.cli.flags import Format, FormatFlag, StudyFile, with_flags
 from bandkit.cli.overwriting import refuse_overwriting
+from bandkit.documents.fail_on import FailOn
 from bandkit.harvest.options import HarvestOptions
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
@@ -17,7 +18,7 @@ from bandkit.selection.source import Database
 _FILE_FORMATS = {".csv": Format.CSV, ".json": Format.JSON, ".txt": Format.TABLE}
 
 
-@with_flags(HarvestOptions, Database, Selection, CaptureDesign)
+@with_flags(HarvestOptions, Database, Selection, CaptureDesign, FailOn)
 def command(
     flags: dict[str, Any],
     study: StudyFile = None,

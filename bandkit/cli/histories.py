@@ -9,6 +9,7 @@ from bandkit.analyses.study import load_study
 from bandkit.cli.console import emit, tell, warn
 from bandkit.cli.flags import OutFile, StudyFile, with_flags
 from bandkit.cli.overwriting import refuse_overwriting
+from bandkit.documents.fail_on import FailOn
 from bandkit.files.serialising import json_text
 from bandkit.histories.formats.options import DataFile
 from bandkit.selection.design import CaptureDesign
@@ -23,7 +24,7 @@ class HistoryFormat(StrEnum):
     TABLE = "table"
 
 
-@with_flags(Database, Selection, CaptureDesign, DataFile)
+@with_flags(Database, Selection, CaptureDesign, DataFile, FailOn)
 def command(
     flags: dict[str, Any],
     study: StudyFile = None,

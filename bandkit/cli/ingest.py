@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from bandkit.cli.console import ConsoleProgress, emit, warn
-from bandkit.cli.flags import Format, FormatFlag
+from bandkit.cli.flags import Format, FormatFlag, with_flags
+from bandkit.documents.fail_on import FailOn
 from bandkit.files.limits import REJECTED_PERCENT
 from bandkit.files.serialising import csv_text, json_text
 from bandkit.reports.blocks.terminal import table_text
@@ -22,7 +23,9 @@ WaitFlag = Annotated[
 _COUNTS = ("rows_read", "rows_loaded", "rows_duplicate", "rows_rejected", "rows_changed")
 
 
+@with_flags(FailOn)
 def command(
+    flags: dict[str, Any],
     files: Annotated[
         list[Path],
         typer.Argument(metavar="FILE...", help="Exports, as CSV, gzip, zip or xlsx."),
@@ -86,6 +89,7 @@ def command(
         max_rejected=max_rejected,
         wait=wait,
         progress=ConsoleProgress(),
+        **flags,
     ).document
     warn(document["warnings"])
     is_json = output_format is Format.JSON

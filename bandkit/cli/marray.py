@@ -8,13 +8,14 @@ from bandkit.analyses.study import load_study
 from bandkit.cli.console import emit, warn
 from bandkit.cli.flags import Format, OutFile, StudyFile, with_flags
 from bandkit.cli.overwriting import refuse_overwriting
+from bandkit.documents.fail_on import FailOn
 from bandkit.histories.formats.options import DataFile
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
 from bandkit.selection.source import Database
 
 
-@with_flags(Database, Selection, CaptureDesign, DataFile)
+@with_flags(Database, Selection, CaptureDesign, DataFile, FailOn)
 def command(
     flags: dict[str, Any],
     study: StudyFile = None,

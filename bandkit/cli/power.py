@@ -9,11 +9,12 @@ from bandkit.analyses.power import PowerOptions, power
 from bandkit.cli.console import ConsoleProgress, emit, tell, warn
 from bandkit.cli.flags import Format, FormatFlag, with_flags
 from bandkit.cli.simulate import ScenarioArgument
+from bandkit.documents.fail_on import FailOn
 from bandkit.simulation.options import QuestionFlags, ScenarioFlags
 from bandkit.workers import Workers
 
 
-@with_flags(ScenarioFlags, QuestionFlags, Workers)
+@with_flags(ScenarioFlags, QuestionFlags, Workers, FailOn)
 def command(
     flags: dict[str, Any],
     scenario: ScenarioArgument = None,

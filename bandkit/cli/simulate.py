@@ -7,6 +7,7 @@ import typer
 
 from bandkit.cli.console import ConsoleProgress, emit, tell, warn
 from bandkit.cli.flags import Format, FormatFlag, with_flags
+from bandkit.documents.fail_on import FailOn
 from bandkit.simulation.options import DataFlags, ScenarioFlags, SimulateOptions
 
 ScenarioArgument = Annotated[
@@ -14,7 +15,7 @@ ScenarioArgument = Annotated[
 ]
 
 
-@with_flags(ScenarioFlags, DataFlags)
+@with_flags(ScenarioFlags, DataFlags, FailOn)
 def command(
     flags: dict[str, Any],
     scenario: ScenarioArgument = None,

@@ -30,7 +30,7 @@ def load_job(path: Path | str, /, **flags: Any) -> Job:
 
     Args:
         path: The job file.
-        flags: Any of `out`, `db`, `wait`, `workers` and `scheduler`.
+        flags: Any of `out`, `db`, `wait`, `workers`, `scheduler` and `fail_on`.
     """
     written = read_toml(Path(path))
     file = Path(path).absolute()  # a cluster's workers have another working directory
@@ -136,6 +136,8 @@ def _analyses(entry: Any, shared: Keys, job: JobSettings, file: Path) -> list[An
             raise UsageError(f"'{min(twice)}' is both set and in for_each. Keep one.")
         values = {key: value for key, value in values.items() if key in allowed}
         settings = kind(**inherited | kind.values_in_file(own | values, file))
+        if job.fail_on:  # an analysis adds to the job's codes, and cannot take one away
+            settings = settings.updated(fail_on=job.fail_on + settings.fail_on)
         keys.check(command, settings)
         name = fan_out.folder_name(family, labels)
         analyses.append(Analysis(name, family, labels, command, settings))

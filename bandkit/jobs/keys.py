@@ -8,6 +8,7 @@ from bandkit.analyses.harvest import check_settings as check_harvest
 from bandkit.analyses.power import PowerOptions
 from bandkit.analyses.study import Study
 from bandkit.checks.options import CheckOptions, CompareOptions
+from bandkit.documents.fail_on import FailOn
 from bandkit.errors import UsageError
 from bandkit.harvest.options import HarvestOptions, ReportingOptions
 from bandkit.histories.formats.options import DataFile
@@ -34,7 +35,7 @@ def _keys(*sections: type[Settings]) -> set[str]:
     return {name for section in sections for name in section.model_fields}
 
 
-SETTINGS: dict[str, type[Settings]] = {
+SETTINGS: dict[str, type[FailOn]] = {
     "marray": MArrayStudy,
     "histories": Study,
     "fit": Study,
@@ -42,7 +43,7 @@ SETTINGS: dict[str, type[Settings]] = {
     "harvest": Study,
     "power": PowerOptions,
 }
-_SELECTING = _keys(Selection, CaptureDesign)
+_SELECTING = _keys(Selection, CaptureDesign, FailOn)
 KEYS = {
     "marray": _SELECTING | _keys(DataFile) | {"model", "age_classes", "live"},
     "histories": _SELECTING | _keys(DataFile) | {"model"},

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from bandkit.documents.fail_on import FailOn
 from bandkit.documents.result import Brief
 from bandkit.errors import InputError
 from bandkit.files.limits import REJECTED_PERCENT
@@ -17,7 +18,7 @@ from bandkit.settings import Settings, Several
 from bandkit.workers import Workers
 
 
-class JobSettings(Workers, Database):
+class JobSettings(FailOn, Workers, Database):
     """The keys at the top of a job file. Each is also a flag of `bandkit run`."""
 
     out: Path = Field(Path("results"), description="The folder of results.")
@@ -51,9 +52,13 @@ class Analysis:
     labels: Mapping[str, str]
     """Its place in the fan-out, by setting."""
     command: str
-    settings: Settings
+    settings: FailOn
     needs: tuple[str, ...] = ()
     """The fits whose results it reads."""
+
+    @property
+    def fail_on(self) -> tuple[str, ...]:
+        return self.settings.fail_on
 
     @property
     def reads_database(self) -> bool:

@@ -5,6 +5,7 @@ from os.path import exists  # unlike Path's, it takes a name that is too long
 from pathlib import Path
 from typing import Any
 
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.jobs import PlanDocument, PlannedAnalysis
 from bandkit.documents.provenance import envelope, file_input
 from bandkit.documents.result import Brief
@@ -73,6 +74,7 @@ def preview_job(job: Job) -> JobPreview:
         for analysis in job.analyses
     ]
     cautions = [Caution("file-missing", problem) for problem in problems]
+    fail_on_warnings(job.settings.fail_on, cautions)
     document: PlanDocument = {
         **envelope(cautions, [file_input(job.file)]),
         "db": str(job.settings.db),

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from bandkit.documents.database import IngestDocument
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.jobs import AnalysisEntry, ManifestDocument
 from bandkit.documents.provenance import envelope, file_input
 from bandkit.documents.result import Brief
@@ -93,6 +94,7 @@ class _Run:
         if options:
             flags = options.model_dump(include={"replace", "append", "max_rejected"})
             flags |= {"column_map": options.map, "refresh": True, "wait": wait}
+            flags["fail_on"] = self._job.settings.fail_on
             self._ingested = ingest(self._job.exports(), db, **flags, progress=log).document
             self._warnings += self._ingested["warnings"]
             for file in self._ingested["files"]:
@@ -112,6 +114,7 @@ class _Run:
             self._warnings.append(Caution("source-not-in-job", message).as_json())
         for warning in self._warnings:
             log.say("Warning [{code}]: {message}".format_map(warning))
+        fail_on_warnings(self._job.settings.fail_on, self._warnings)
 
     def analyse(self, analyses: Iterable[Analysis]) -> None:
         ready = []
@@ -131,6 +134,8 @@ class _Run:
     def _check_ready(self, analysis: Analysis) -> None:
         if self._no_database and analysis.reads_database:
             raise self._no_database
+        if analysis.reads_database:
+            fail_on_warnings(analysis.fail_on, self._warnings)
         for name in analysis.needs:
             if self._entries[name]["status"] == "failed":
                 error = InputError(f"It needs the fit '{name}', which failed.")

@@ -13,6 +13,7 @@ from typing import Any
 
 from bandkit.analyses.result_folder import REPORT, RESULT
 from bandkit.analyses.study import Study
+from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.provenance import file_input
 from bandkit.errors import InputError
 from bandkit.files.serialising import json_text
@@ -26,7 +27,7 @@ from bandkit.version import __version__
 from bandkit.workers import usable_cores
 
 _RESUMABLE = ".power"
-_NO_EFFECT = {"db", "wait", "cores"}
+_NO_EFFECT = {"db", "wait", "cores", "fail_on"}
 _ACCOUNT = ("audit", "totals", "warnings", "provenance")
 
 
@@ -73,6 +74,7 @@ def carry_out(task: Task) -> Done:
     account = _account(prepared.selected)
     if earlier and earlier.fingerprint == fingerprint and not task.force:
         if earlier.is_whole(published):
+            fail_on_warnings(analysis.fail_on, earlier.warnings)
             return Done(False, account, time.monotonic() - began)
         task.log.say("Its result folder is damaged, and is made again.")
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from bandkit.documents.fail_on import FailOn
 from bandkit.settings import Settings, Several
 
 MAX_REPLICATES = 100_000
@@ -60,7 +61,7 @@ class ScenarioFlags(Settings):
     )
 
 
-class Scenarios(ScenarioFile, ScenarioFlags):
+class Scenarios(ScenarioFile, ScenarioFlags, FailOn):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if sum(source is not None for source in (self.scenario, self.preset, self.from_fit)) != 1:
