@@ -28,6 +28,11 @@ def csv_text(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
+def unguarded(text: str) -> str:
+    """A name or label without the apostrophe that `csv_text` puts before a formula's sign."""
+    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
 def printable(text: str) -> str:
     """Text whose control characters cannot drive a terminal."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

@@ -1,7 +1,7 @@
 """Small tables that are read whole: m-arrays, histories, covariates and rates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -11,8 +11,16 @@ from typing import Any, TypeVar, overload
 from bandkit.errors import InputError, did_you_mean
 from bandkit.files import limits
 from bandkit.files.archives import Part, read_parts
+from bandkit.files.columns import (
+    cell_readings,
+    evident_marks,
+    looks_like_thousands,
+    signs,
+    usual_mark,
+)
 from bandkit.files.delimited import Header, Splitter, folded, is_total, read_header
 from bandkit.files.numbers import cleaned, readings
+from bandkit.files.serialising import unguarded
 from bandkit.files.text import NotTextError
 
 Missing = TypeVar("Missing")
@@ -38,6 +46,8 @@ class Table:
     rows: tuple[tuple[str, ...], ...]
     lines: tuple[int, ...]
     delimiter: str
+    decimal_mark: str | None = None
+    """Set by a reader that knows it, for cells such as `1.234` that nothing else settles."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -48,7 +58,7 @@ class Table:
     def find(self, name: str) -> str | None:
         """The column's name as written, or None."""
         found = [name] if name in self.header else [h for h in self.header if _same(h, name)]
-        if len({self._cells(written) for written in found}) > 1:
+        if len({self.cells(written) for written in found}) > 1:
             raise _two_columns(self.label, *found[:2])
         return found[0] if found else None
 
@@ -57,7 +67,7 @@ class Table:
         written = self.find(name)
         if written is None:
             raise InputError(_lacking(self.label, self.header, [name]))
-        cells = self._cells(written)
+        cells = self.cells(written)
         distinct = {cell: cleaned(cell) for cell in set(cells)}
         return [distinct[cell] for cell in cells]
 
@@ -67,29 +77,85 @@ class Table:
     def numbers(self, name: str, missing: Missing) -> list[float | Missing]: ...
     def numbers(self, name: str, missing: Any = _REFUSE) -> list[Any]:
         """Any finite numbers. `35%` is 0.35."""
-        return self._values(name, missing, "a number", largest=None)
+        texts = self.texts(name)
+        marks = self._marks_among([name])
+        if not marks and self.decimal_mark:
+            marks = {self.decimal_mark}
+        elif not marks:
+            marks = self._marks or usual_mark(texts, self.delimiter)
+            if marks & signs(texts) and looks_like_thousands(texts):
+                marks = set()
+        values = self._values(name, missing, "a number", marks)
+        if any(text.endswith("%") for text in texts):
+            for row, text in enumerate(texts):
+                if text and not text.endswith("%") and abs(values[row]) > 1:
+                    raise InputError(
+                        f"{self.where(row)}: {name} is {text}, among percentages. Write % in "
+                        "every cell of the column, or in none."
+                    )
+        return values
+
+    @overload
+    def amounts(self, name: str, among: Sequence[str]) -> list[float]: ...
+    @overload
+    def amounts(
+        self, name: str, among: Sequence[str], missing: Missing
+    ) -> list[float | Missing]: ...
+    def amounts(self, name: str, among: Sequence[str], missing: Any = _REFUSE) -> list[Any]:
+        """Numbers of birds, as are the columns `among`.
+
+        They may have fractions, but seldom do. So only those columns can show that `1.234` has one.
+        """
+        texts = self.texts(name)
+        for row, text in enumerate(texts):
+            if text.endswith("%"):
+                raise InputError(f"{self.where(row)}: {name} is {text[:60]!r}. Write it in birds.")
+        marks = self._marks_among([name])
+        if not marks and (either := signs(texts)):
+            marks = self._marks_among(among) or {*(self.decimal_mark or "")}
+            marks = marks or (self._marks or usual_mark(texts, self.delimiter)) - either
+        return self._values(name, missing, "a number", marks)
 
     @overload
     def counts(self, name: str) -> list[int]: ...
     @overload
     def counts(self, name: str, missing: Missing) -> list[int | Missing]: ...
     def counts(self, name: str, missing: Any = _REFUSE) -> list[Any]:
-        return self._values(name, missing, "a whole number, 0 or more", largest=_LARGEST_COUNT)
+        return self._whole_numbers(name, missing, "a whole number, 0 or more", _LARGEST_COUNT)
 
     def years(self, name: str) -> list[int]:
         """Years, or occasions numbered from 1."""
-        return self._values(name, _REFUSE, "a year, such as 2004", largest=9999)
+        return self._whole_numbers(name, _REFUSE, "a year, such as 2004", 9999)
 
-    def _cells(self, written: str) -> tuple[str, ...]:
+    def cells(self, written: str) -> tuple[str, ...]:
+        """The column of exactly this name, as it is written."""
         at = self.header.index(written)
         return tuple(row[at] for row in self.rows)
 
-    def _values(self, name: str, missing: Any, allowed: str, largest: int | None) -> list[Any]:
+    def _marks_among(self, names: Sequence[str]) -> set[str]:
+        return evident_marks(map(cell_readings, {t for name in names for t in self.texts(name)}))
+
+    def _whole_numbers(self, name: str, missing: Any, allowed: str, largest: int) -> list[Any]:
+        def read(text: str) -> dict[str, float]:
+            found = cell_readings(text).items()
+            return {mark: int(n) for mark, n in found if n.is_integer() and 0 <= n <= largest}
+
         texts = self.texts(name)
-        options = {text: _readings(text) for text in dict.fromkeys(texts)}
-        if largest is not None:
-            options = {text: _whole(found, largest) for text, found in options.items()}
-        marks = _evident_marks(list(options.values())) or self._marks or self._usual_mark(texts)
+        marks = evident_marks(map(read, set(texts)))
+        if not marks and signs(texts):
+            marks = self._marks or usual_mark(texts, self.delimiter)
+        return self._values(name, missing, allowed, marks, read)
+
+    def _values(
+        self,
+        name: str,
+        missing: Any,
+        allowed: str,
+        marks: set[str],
+        read: Callable[[str], dict[str, float]] = cell_readings,
+    ) -> list[Any]:
+        texts = self.texts(name)
+        options = {text: read(text) for text in dict.fromkeys(texts)}
         values = {}
         for text, found in options.items():
             if len(set(found.values())) > 1 and len(marks) == 1:
@@ -106,17 +172,7 @@ class Table:
     @cached_property
     def _marks(self) -> set[str]:
         cells = {cell for row in self.rows for cell in row}
-        return _evident_marks([_readings(cleaned(cell)) for cell in cells])
-
-    def _usual_mark(self, texts: list[str]) -> set[str]:
-        """With no evidence: the mark that goes with the delimiter, unless the cells cast doubt."""
-        if self.delimiter == ";":
-            return set() if any("." in text for text in texts) else {","}
-        commas = [text for text in texts if "," in text]
-        could_be_decimals = all(
-            re.fullmatch(r"[+-]?[0-9],[0-9]{3}", text) for text in texts if text
-        )
-        return set() if commas and (self.delimiter != "," or could_be_decimals) else {"."}
+        return evident_marks(cell_readings(cleaned(cell)) for cell in cells)
 
 
 def read_table(path: Path, required: Sequence[str] = ()) -> Table:
@@ -166,7 +222,7 @@ def _read_part(part: Part, required: Sequence[str]) -> Table:
                     f"{part.label}: column {at + 1} holds numbers but has no name on line "
                     f"{header.line}. Name it, or delete it."
                 )
-        elif columns.setdefault(name, cells) != cells:
+        elif columns.setdefault(unguarded(name), cells) != cells:
             raise _two_columns(part.label, name, name)
     by_row = tuple(zip(*columns.values(), strict=True))
     return Table(part.label, tuple(columns), by_row, tuple(lines), header.delimiter)
@@ -200,7 +256,23 @@ def _rows(label: str, header: Header, text: str) -> tuple[list[int], list[list[s
             f"{label} is truncated: it ends in the middle of line {lines[-1]}, after "
             f"{len(rows[-1])} of {named} cells. Save or copy it again."
         )
+    _refuse_short_rows(label, header, lines, rows)
     return lines, [[cell.strip() for cell in row] + [""] * (width - len(row)) for row in rows]
+
+
+def _refuse_short_rows(label: str, header: Header, lines: list[int], rows: list[list[str]]) -> None:
+    """A row may stop before a column of notes. One that lacks a number may have lost any cell."""
+    short = [at for at, row in enumerate(rows) if 1 < len(row) < header.named_width]
+    if not short:
+        return
+    at = min(short, key=lambda at: len(rows[at]))
+    width = len(rows[at])
+    for line, row in zip(lines, rows, strict=True):
+        if any(readings(cleaned(cell)) for cell in row[width:]):
+            raise InputError(
+                f"{label}, line {lines[at]}: {width} cells, where line {line} has {len(row)}, and "
+                "nothing shows which are lacking. Give the row a cell for every column."
+            )
 
 
 def _has_no_names(header: Header) -> bool:
@@ -219,20 +291,6 @@ def _is_row_numbers(name: str, cells: tuple[str, ...]) -> bool:
 def _same(written: str, wanted: str) -> bool:
     year = header_year(wanted)
     return folded(written) == folded(wanted) if year is None else header_year(written) == year
-
-
-def _readings(text: str) -> dict[str, float]:
-    if text.endswith("%"):
-        return {mark: value / 100 for mark, value in readings(text[:-1].strip()).items()}
-    return readings(text)
-
-
-def _whole(found: dict[str, float], largest: int) -> dict[str, float]:
-    return {mark: int(n) for mark, n in found.items() if n.is_integer() and 0 <= n <= largest}
-
-
-def _evident_marks(options: list[dict[str, float]]) -> set[str]:
-    return {mark for found in options if len(found) == 1 for mark in found}
 
 
 def _problem(text: str, found: dict[str, float], allowed: str) -> str:

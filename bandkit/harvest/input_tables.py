@@ -1,21 +1,20 @@
 """The user's tables of reporting rates, harvests and populations."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bandkit.errors import InputError, first_few
 from bandkit.exports.codes import species_numbers
+from bandkit.files.spellings import tidied
 from bandkit.files.tables import Table, read_table
 from bandkit.harvest.rates import ValueWithSE
-from bandkit.histories.labels import AGES
+from bandkit.histories.labels import is_age_header, label_meaning
 from bandkit.selection import values
 from bandkit.selection.flyways import FLYWAY_STATES
 from bandkit.selection.rules import GROUPINGS
 
 ELSEWHERE = ""
-_SEXES = {"4": "m", "male": "m", "5": "f", "female": "f", "0": "u", "unknown": "u"}
-_SEXES |= {"false": "f"}  # R reads a column of F as logical
 
 
 @dataclass(frozen=True)
@@ -80,18 +79,27 @@ class Totals:
 def read_reporting_rates(path: Path, areas: Collection[str] = ()) -> ReportingRates:
     """`areas` are names that the region column may hold, besides ISO codes and flyways."""
     table = read_table(path, required=["year", "reporting_rate", "se"])
-    regions = table.texts("region") if table.find("region") else [ELSEWHERE] * len(table)
+    regions = (
+        [*map(tidied, table.texts("region"))] if table.find("region") else [ELSEWHERE] * len(table)
+    )
     places = [_place(table, row, text, areas) for row, text in enumerate(regions)]
     keys = list(zip(table.years("year"), places, strict=True))
     for row, text in enumerate(table.texts("reporting_rate")):
         if places[row] and not text:  # a wider place's rate would stand in for it unseen
             raise InputError(f"{table.where(row)}: reporting_rate is empty. Fill in or delete it.")
     rates: dict[int, dict[str, ValueWithSE]] = {}
-    for row, rate in _estimates(table, "reporting_rate", keys):
+    figures = [table.numbers(column, None) for column in ("reporting_rate", "se")]
+    written = list(zip(table.texts("reporting_rate"), table.texts("se"), strict=True))
+    for row, rate in _estimates(table, "reporting_rate", keys, figures):
         if not 0.001 <= rate.value <= 1:
             raise InputError(
                 f"{table.where(row)}: reporting_rate is {rate.value:g}. "
                 "Write a proportion from 0.001 to 1, such as 0.73."
+            )
+        if [text.endswith("%") for text in written[row]] == [True, False] and rate.se >= 0.1:
+            raise InputError(
+                f"{table.where(row)}: reporting_rate is a percentage, and se, {rate.se:g}, may be "
+                "one too. Write both with %, or both as proportions."
             )
         if rate.se >= 0.5:
             raise InputError(
@@ -113,6 +121,8 @@ def read_populations(path: Path) -> Totals:
 
 def _read_totals(path: Path, name: str, key: str, factor: float) -> Totals:
     table = read_table(path, required=[key, name, "se"])
+    if not table.find("age"):
+        table = replace(table, header=tuple("age" if is_age_header(c) else c for c in table.header))
     columns = tuple(filter(table.find, dict.fromkeys((key, "year", "age", *GROUPINGS))))
     cells = [
         [
@@ -122,20 +132,20 @@ def _read_totals(path: Path, name: str, key: str, factor: float) -> Totals:
         for column in columns
     ]
     keys = list(zip(*cells, strict=True))
+    figures = [table.amounts(column, (name, "se"), None) for column in (name, "se")]
     totals = {
         keys[row]: ValueWithSE(total.value * factor, total.se * factor)
-        for row, total in _estimates(table, name, keys)
+        for row, total in _estimates(table, name, keys, figures)
     }
     return Totals(table.label, name, columns, totals)
 
 
 def _estimates(
-    table: Table, name: str, keys: Sequence[object]
+    table: Table, name: str, keys: Sequence[object], figures: Sequence[Sequence[float | None]]
 ) -> Iterator[tuple[int, ValueWithSE]]:
     """Rows that have a value. One without counts as missing, if it is ever needed."""
     first_row: dict[object, int] = {}
-    pairs = zip(table.numbers(name, None), table.numbers("se", None), strict=True)
-    for row, (value, se) in enumerate(pairs):
+    for row, (value, se) in enumerate(zip(*figures, strict=True)):
         if value is None:
             continue
         if se is None:
@@ -170,8 +180,7 @@ def _place(table: Table, row: int, text: str, areas: Collection[str]) -> str:
 
 def _spelled(column: str, text: str) -> str:
     """One spelling of a label, so that `Female` in a table matches F."""
-    word = text.casefold().removesuffix(".0")
-    word = word.lstrip("0") or "0" if word.isdigit() else word
+    word = label_meaning(column, text)
     if column == "species":
         return str(species_numbers().get(word.upper(), word))
-    return {"sex": _SEXES, "age": AGES}.get(column, {}).get(word, word.removesuffix(" flyway"))
+    return word.removesuffix(" flyway").replace(" ", "-")

@@ -1,10 +1,23 @@
 """Group labels, as flags and files give them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+
+from bandkit.files.spellings import meaning
 
 IGNORE = "ignore"
 AGES = {"young": "young", "juvenile": "young", "hy": "young", "adult": "adult", "ahy": "adult"}
+_SEXES = {"4": "m", "male": "m", "5": "f", "female": "f", "0": "u", "unknown": "u"}
+_SEXES |= {"males": "m", "females": "f", "false": "f"}  # R reads a column of F as logical
+_AGE_HEADER = re.compile(
+    r"((band|ring|mark)(ing|ed)?|b)?age(class|group|cat(egory)?|code)?"
+    r"((at|when)?(band|ring|mark)(ing|ed))?"
+)
+_YOUNG = re.compile(
+    r"youngs?|juv(enile)?s?|juvie|hy|hatch(ing)? year|first year|imm(ature)?s?|locals?|chicks?"
+    r"|nestlings?|ducklings?|goslings?|pull(us|i)|jeunes?"
+)
+_ADULT = re.compile(r"ad|adulte?s?|ahy|asy")
 # These head other columns of the m-array and history tables.
 _TAKEN = re.compile(
     r"year|released|never|count|removed|states|areas|intervals|format_version"
@@ -15,6 +28,30 @@ _TAKEN = re.compile(
 def label_name(text: str) -> str:
     """A group column's name as a formula can use it."""
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+
+
+def label_meaning(name: str, value: str) -> str:
+    """One spelling of a label's value, so that `Female` matches F."""
+    word = meaning(value)
+    return {"sex": _SEXES, "age": AGES}.get(name, {}).get(word, word)
+
+
+def is_age_header(column: str) -> bool:
+    """Whether this is a way to say age at banding, as `Age class` is."""
+    return bool(_AGE_HEADER.fullmatch(meaning(column).replace(" ", "")))
+
+
+def speaks_of_age(column: str, values: Collection[str]) -> bool:
+    """Whether labels that are not read as ages may yet tell young birds from adults."""
+    # The space parts the words of `AgeClass` and `YoungMales`.
+    name, *levels = (meaning(re.sub("(?<=[a-z])(?=[A-Z])", " ", t)) for t in (column, *values))
+    words = {word for level in levels for word in re.split(r"[\W\d]+", level)}
+    return (
+        bool({"age", "ages", "edad", "alter"} & {*re.split(r"[\W\d]+", name)})
+        or any(map(_YOUNG.fullmatch, (name, *levels)))
+        or (any(map(_YOUNG.fullmatch, words)) and any(map(_ADULT.fullmatch, words)))
+        or {*levels} in ({"a", "j"}, {"a", "y"})
+    )
 
 
 def group_labels(given: Mapping[str, str]) -> dict[str, str]:

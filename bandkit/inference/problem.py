@@ -8,10 +8,10 @@ from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.predictors.design_matrix import DesignMatrix
 from bandkit.inference.predictors.quantities import Quantities
-from bandkit.inference.spec.covariates import Covariates, read_covariates
+from bandkit.inference.spec.covariates import Covariates, named_variables, read_covariates
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
-from bandkit.inference.spec.structure import resolve_structure
+from bandkit.inference.spec.structure import RESERVED, resolve_structure
 from bandkit.inference.spec.support import check_support, model_for, reduced_for
 
 
@@ -55,7 +55,8 @@ def build_problem(
     check_support(model, histories, spec)
     histories, warnings = reduced_for(model, histories, spec.unobservable)
     if covariates is None and spec.covariates:
-        covariates = read_covariates(spec.covariates)
+        taken = (*RESERVED, *histories.groups[0])
+        covariates = read_covariates(spec.covariates, named_variables(spec), taken)
     layout = StudyLayout.of(histories)
     transitions = Transitions(resolve_structure(model, layout, spec, covariates), layout)
     design = DesignMatrix(transitions)

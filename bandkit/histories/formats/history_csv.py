@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,9 @@ from bandkit.files.serialising import csv_text
 from bandkit.files.tables import Table
 from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
 from bandkit.histories.consistency import refuse_impossible
+from bandkit.histories.formats import table_groups
 from bandkit.histories.formats.options import DataFile
-from bandkit.histories.formats.table_file import birds_in, count_cell, groups_in
+from bandkit.histories.formats.table_file import birds_in, count_cell
 from bandkit.histories.labels import label_name
 from bandkit.histories.limits import check_limit
 from bandkit.histories.reduction import merge_equal_rows, take_rows
@@ -75,7 +77,19 @@ def histories_in(path: Path, table: Table) -> CaptureHistories:
         _names(path, table, "areas", "recovery areas"),
     )
     known = {*written.values(), *map(table.find, _OWN_COLUMNS)}
-    groups, group = groups_in(path, table, [name for name in table.header if name not in known])
+    labels = table_groups.written_labels(table, [c for c in table.header if c not in known])
+    # What bandkit wrote is taken at its word, even where two labels differ only in case.
+    is_own = (
+        table.header[-1] == "format_version"
+        and table.header[len(labels) : len(labels) + 2] == ("year", "count")
+        and table_groups.is_in_blocks(labels)
+    )
+    has_points = is_own and table.delimiter == ","
+    count = birds_in(replace(table, decimal_mark="." if has_points else None), "count")
+    if not is_own:
+        labels = table_groups.typed_labels(table, labels, count)
+        table_groups.refuse_measurements(table, labels, years, count.sum())
+    groups, group = table_groups.groups_in(path, table, labels)
 
     def events(kind: str, lowest: int, highest: int) -> NDArray[np.int8]:
         names = [name for column, name in sorted(written.items()) if column[0] == kind]
@@ -90,7 +104,7 @@ def histories_in(path: Path, table: Table) -> CaptureHistories:
         secondaries=secondaries,
         groups=groups,
         group=group,
-        count=birds_in(table, "count"),
+        count=count,
         captured=events("caught", NOT_SAMPLED, len(states) or 1),
         recovered=recovered,
         resighted=(events("seen", 0, 1) > 0) & (recovered == 0),

@@ -10,9 +10,10 @@ from pydantic import ValidationError
 
 from bandkit.errors import UsageError, blaming, did_you_mean, unknown_format
 from bandkit.files.text import read_toml
-from bandkit.inference.spec.covariates import read_covariates
+from bandkit.inference.spec.covariates import named_variables, read_covariates
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec, Sampling
+from bandkit.inference.spec.structure import RESERVED
 from bandkit.models import MODELS, declared, resolved_name
 from bandkit.settings import underscored
 from bandkit.simulation.scenarios import tables
@@ -154,7 +155,8 @@ def _fit(table: FitTable, true: ModelSpec, layout: StudyLayout, path: Path) -> F
         spec = ModelSpec(**keys) if table.model else true.updated(**keys)
         spec = spec.updated(model=resolved_name(spec.model, bool(layout.states)))
         sampling = Sampling(chains=table.chains, draws=table.draws, tune=table.tune)
-        covariates = read_covariates(spec.covariates) if spec.covariates else None
+        named, taken = named_variables(spec), (*RESERVED, *layout.groups[0])
+        covariates = read_covariates(spec.covariates, named, taken) if spec.covariates else None
     return FitPlan(table.name, spec, sampling, table.withhold, covariates)
 
 

@@ -71,7 +71,7 @@ def test_records_end_at_semicolons_not_lines(read, encoding, end):
 
 
 def test_unlabelled_columns_are_numbered_adult_groups(read):
-    found = read("110 3 2.5;", "cjs", name="birds.txt")
+    found = read("110 3.5 2.5;", "cjs", name="birds.txt")
     assert found.groups == ({"age": "adult", "group": "1"}, {"age": "adult", "group": "2"})
     assert found.years == (1, 2, 3)
 

@@ -23,7 +23,7 @@ def test_limits_hold_under_a_memory_and_time_cap(tmp_path, monkeypatch):
     # The cap also counts what these two would reserve and never use.
     monkeypatch.setenv("ARROW_DEFAULT_MEMORY_POOL", "system")
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
-    sites = [f"s{n},{year},9,1,1\n" for n in range(1001) for year in (2001, 2002)]
+    sites = [f"s{n},{year},9,0,1\n" for n in range(1001) for year in (2001, 2002)]
     sparse = [f"s{n},{year},9,0,1\n" for n in range(900) for year in (1900, 2190)]
     cases = {
         "long.inp": ("10" * 400_000 + " 1;", "capture columns"),

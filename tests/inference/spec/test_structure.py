@@ -203,7 +203,7 @@ def test_redundant_columns_are_dropped():
 def test_covariate_tables(tmp_path):
     path = tmp_path / "years.csv"
     path.write_text("Year;ponds;flood;rules\n2001;4,5;TRUE;liberal\n2002;NA;FALSE;moderate\n")
-    assert read_covariates(path) == {
+    assert read_covariates(path, ["ponds", "flood", "rules"]) == {
         "ponds": {2001: 4.5},
         "flood": {2001: 1, 2002: 0},
         "rules": {2001: "liberal", 2002: "moderate"},
@@ -211,7 +211,7 @@ def test_covariate_tables(tmp_path):
     for text, message in [("2001,4\n2002,n.a", "line 3"), ("2001,4\n2001,5", "two rows")]:
         path.write_text(f"year,ponds\n{text}\n")
         with pytest.raises(InputError, match=message):
-            read_covariates(path)
+            read_covariates(path, ["ponds"])
 
 
 def test_c_is_p_until_it_has_a_formula():

@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bandkit.errors import InputError
+from bandkit.errors import InputError, first_few
 from bandkit.files.text import read_text
 from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
 from bandkit.histories.consistency import refuse_impossible
+from bandkit.histories.formats.inp.columns import doubtful_column
 from bandkit.histories.formats.inp.forms import form_of, model_of
 from bandkit.histories.formats.inp.header import InpHeader, read_header
 from bandkit.histories.formats.inp.matrix import is_heading, read_matrices
-from bandkit.histories.formats.inp.syntax import InpRecord, shortened, split_records
+from bandkit.histories.formats.inp.syntax import InpRecord, group_names, shortened, split_records
 from bandkit.histories.formats.options import DataFile
-from bandkit.histories.labels import IGNORE, parse_group
+from bandkit.histories.labels import IGNORE, parse_group, speaks_of_age
 from bandkit.histories.limits import check_limit
 from bandkit.histories.marray import MArray
 from bandkit.histories.occasions import interval_lengths, secondaries_of, year_labels
@@ -48,6 +49,8 @@ def read_inp(path: Path, flags: DataFile, model: str | None) -> CaptureHistories
         name: value for name, value in flags.section(DataFile).items() if value not in (None, [])
     }
     shape = header.occasions.updated(**typed)
+    if not shape.group and not header.groups:
+        _refuse_young(path, text)
     if is_heading(records[0]):
         return _matrix(records, shape, header)
     return _histories(records, shape, header, model)
@@ -75,7 +78,7 @@ def _histories(
     groups = _groups(path, shape, header, len(records[0].fields) - 1, "columns after each history")
     frequencies = np.array([[r.number(r.fields[1 + column]) for column in groups] for r in records])
     if not shape.group and not header.groups:
-        _refuse_covariates(path, frequencies)
+        _refuse_covariates(records, frequencies)
     _refuse_empty(path, frequencies)
     check_limit(
         path, "history cells", int(np.count_nonzero(frequencies)) * len(records[0].fields[0])
@@ -233,14 +236,21 @@ def _refuse_ragged(records: list[InpRecord]) -> None:
             )
 
 
-def _refuse_covariates(path: Path, columns: NDArray[np.float64]) -> None:
-    """Unlabelled columns are groups, unless each record is one bird with numbers to spare."""
-    one_bird_so_far = (np.abs(columns).cumsum(axis=1) == 1).all(axis=0)
-    telling = (columns % 1 != 0).any(axis=0) | (columns.any(axis=0) & (len(columns) >= 10))
-    suspect = one_bird_so_far[:-1] & telling[1:]
-    if suspect.any():
+def _refuse_young(path: Path, text: str) -> None:
+    """Unlabelled columns are adults, which the file's own labels may deny."""
+    names = group_names(text)
+    if speaks_of_age("group", names):
         raise InputError(
-            f"{path}: column {suspect.argmax() + 2} after the histories may be a group's "
+            f"{path} labels its groups {first_few(names)}, and without --group all are adults. "
+            "Give one for each, in order, such as '--group age=young --group age=adult'."
+        )
+
+
+def _refuse_covariates(records: list[InpRecord], columns: NDArray[np.float64]) -> None:
+    at = doubtful_column([record.fields[0] for record in records], columns)
+    if at is not None:
+        raise InputError(
+            f"{records[0].path}: column {at + 1} after the histories may be a group's "
             "frequencies or an individual covariate. Say which: give one --group for each column, "
             f"such as '--group sex=F', and '--group {IGNORE}' for a covariate."
         )

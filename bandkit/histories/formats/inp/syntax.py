@@ -10,6 +10,8 @@ from bandkit.histories.limits import MAX_COUNT, check_limit
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUP_LABEL = re.compile(r"\s*glabel\s*\(", re.IGNORECASE)
+_GROUP_NAME = re.compile(r"\bglabel\s*\([ 0-9]*\)\s*=([^;]*)", re.IGNORECASE)
+_RECORD_END = re.compile(r"[0-9.]\s*;|^\s*;")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +43,9 @@ def split_records(path: Path, text: str) -> list[InpRecord]:
     """The records of a file whose lines end in \\n, without comments and group labels."""
 
     def blank(comment: re.Match[str]) -> str:
-        if not comment[1]:
+        # A comment that lacks its end runs on to the next one's, over the records between.
+        swallowed = comment[0][2:].rpartition("/*")[0]
+        if not comment[1] or _RECORD_END.search(swallowed):
             line = text.count("\n", 0, comment.start()) + 1
             raise InputError(f"{path}, line {line}: this comment is never closed. End it with */.")
         return " " + "\n" * comment[0].count("\n")
@@ -52,6 +56,11 @@ def split_records(path: Path, text: str) -> list[InpRecord]:
     for statement in statements:
         if statement.strip() and not _GROUP_LABEL.match(statement):
             records.append(InpRecord(path, line + _blank_lines(statement), statement.split()))
+        elif any(map(_is_record, statement.strip().split("\n")[1:])):
+            raise InputError(
+                f"{path}, line {line + _blank_lines(statement)}: this glabel runs on into a "
+                "record. End it with a semicolon."
+            )
         line += statement.count("\n")
     if rest.replace("\x1a", "").strip():  # DOS editors end a file with Ctrl-Z
         raise InputError(
@@ -61,6 +70,16 @@ def split_records(path: Path, text: str) -> list[InpRecord]:
     if not records:
         raise InputError(f"{path} holds no records. Each is a history, its counts and a semicolon.")
     return records
+
+
+def group_names(text: str) -> list[str]:
+    """What the file's glabel statements call its groups."""
+    return [shortened(name.strip()) for name in _GROUP_NAME.findall(_COMMENT.sub(" ", text))]
+
+
+def _is_record(line: str) -> bool:
+    fields = line.split()
+    return len(fields) > 1 and bool(_NUMBER.fullmatch(fields[-1]))
 
 
 def _blank_lines(statement: str) -> int:

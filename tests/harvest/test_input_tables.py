@@ -1,0 +1,59 @@
+import random
+from collections import Counter
+
+import pytest
+
+from bandkit.errors import InputError
+from bandkit.harvest.input_tables import read_harvests, read_populations, read_reporting_rates
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text):
+        (tmp_path / "table.csv").write_text(text, encoding="utf-8")
+        return tmp_path / "table.csv"
+
+    return save
+
+
+@pytest.mark.parametrize("file", ["in.csv", "points.csv"])
+def test_thousands_are_not_decimals(reference, file):
+    with pytest.raises(InputError, match=r"line 2: harvest .* could be 114.59 or 114590"):
+        read_harvests(reference.parent / "faults/harvest-thousands" / file, 1)
+
+
+def test_totals_are_read_rightly_or_refused(saved):
+    rng, outcomes = random.Random(1), Counter()
+    for _ in range(200):
+        sign, mark = rng.choice(",;\t"), rng.choice(".,' ")
+        sizes = [round(10 ** rng.uniform(3.1, 6.3)) for _ in range(rng.randint(1, 5))]
+        cv = rng.choice(["0.05", "0,05", ""])
+        rows = [
+            [f"site {at}", *(f"{n:,}".replace(",", mark) for n in (size, size // 20)), cv]
+            for at, size in enumerate(sizes)
+        ]
+        lines = [["origin", "population", "se", "cv"], *rows]
+        path = saved("".join(sign.join(f'"{c}"' for c in line) + "\n" for line in lines))
+        try:
+            totals = read_populations(path)
+        except InputError as error:
+            assert "thousands separators" in str(error)
+            outcomes["refused"] += 1
+        else:
+            found = [(own.value, own.se) for own in totals.totals.values()]
+            assert found == [(size, size // 20) for size in sizes]
+            outcomes["read"] += 1
+    assert len(outcomes) == 2
+
+
+def test_fractions_are_kept_where_the_figures_show_them(saved):
+    totals = read_harvests(saved("year,Age class,harvest,se\n2001,HY,114.593,5.73\n"), 1)
+    assert totals.of({"year": 2001, "age": "young"}).value == 114.593
+    assert totals.columns == ("year", "age")
+
+
+def test_an_se_on_another_scale_is_refused(saved):
+    with pytest.raises(InputError, match="se is '5%'"):
+        read_harvests(saved("year,harvest,se\n2001,9000,5%\n"), 1)
+    with pytest.raises(InputError, match="Write both with %"):
+        read_reporting_rates(saved("year,reporting_rate,se\n2001,73%,0.4\n"))
