@@ -1,5 +1,6 @@
 """Errors that a user can fix, each with its exit code, and warnings with stable codes."""
 
+import errno
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -30,6 +31,28 @@ class DatabaseBusyError(BandkitError):
     """Another process holds the database."""
 
     exit_code = 5
+
+
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
+
+
+def known_failure(error: Exception) -> BandkitError | None:
+    """The error as the user should hear of it; None if it is a bug."""
+    if isinstance(error, BandkitError):
+        return error
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return InputError(
+            "Memory ran out. Close other programs, or ask for less: fewer draws, workers, years "
+            "or groups."
+        )
+    if isinstance(error, OSError) and error.errno in _DISK_FAULTS:
+        return InputError(
+            f"Cannot use {error.filename or 'the disk'}: {error.strerror}. Free some space, or "
+            "use another disk."
+        )
+    if isinstance(error, OSError) and error.filename:  # a name too long, a folder not ours
+        return InputError(f"Cannot use {error.filename}: {error.strerror}. Check the path.")
+    return None
 
 
 def unknown_format(file: object, version: object, known: int) -> InputError:

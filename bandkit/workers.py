@@ -20,7 +20,7 @@ from typing import Any
 
 from pydantic import Field
 
-from bandkit.errors import BandkitError, InputError, UsageError
+from bandkit.errors import BandkitError, InputError, UsageError, known_failure
 from bandkit.settings import Settings
 from bandkit.termination import terminate
 from bandkit.version import __version__
@@ -74,9 +74,9 @@ def run_tasks(
 def _attempt(function: Callable[[Any], Any], index: int, task: Any) -> Outcome:
     try:
         return Outcome(index, function(task))
-    except BandkitError as error:
-        return Outcome(index, error=error)
     except Exception as error:
+        if failure := known_failure(error):
+            return Outcome(index, error=failure)
         bug = BandkitError(f"{type(error).__name__}: {error}")
         bug.add_note(traceback.format_exc())
         return Outcome(index, error=bug)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from bandkit.analyses.report import whole_documents
+from bandkit.analyses.damage import whole_documents
 from bandkit.analyses.result_folder import REPORT, RESULT, SavedFit, load_fit
 from bandkit.checks.comparison import matching, ranking
 from bandkit.checks.comparison.loo import leave_one_out
@@ -82,10 +82,11 @@ def compare(
         document["fits"] = [_about(name, fit.document) for name, fit in fits.items()]
         fill = _side_by_side if options.side_by_side else _rank
         document["warnings"] = warning_rows(fill(document, fits, options, progress))
-    fail_on_warnings(options.fail_on, document["warnings"])
-    result = CompareResult(document)
-    if out is not None:
-        result.write(out)
+        fail_on_warnings(options.fail_on, document["warnings"])
+        result = CompareResult(document)
+        result.table()  # it shows values copied from the fits, so it may meet their damage too
+        if out is not None:
+            result.write(out)
     return result
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bandkit.analyses.damage import whole_documents
 from bandkit.analyses.result_folder import DATA, RESULT, load_fit
 from bandkit.documents.common import InputFile
 from bandkit.documents.provenance import file_input
@@ -37,7 +38,8 @@ def load_experiment(options: Scenarios) -> Loaded:
     warnings: list[Caution] = []
     if options.from_fit:
         source = options.from_fit
-        experiment, warnings = _from_fit(source, options.effect)
+        with whole_documents(source):
+            experiment, warnings = _from_fit(source, options.effect)
         files = [source / RESULT, source / DATA]
     else:
         source = options.scenario or preset_path(str(options.preset))

@@ -1,16 +1,15 @@
 """A fit as its JSON document, which is all that its report needs."""
 
-import hashlib
 from dataclasses import replace
 
 from bandkit.analyses.dataset import Dataset
+from bandkit.analyses.result_folder import data_sha256
 from bandkit.analyses.study import Study
 from bandkit.checks.options import CheckOptions
 from bandkit.checks.review import review
 from bandkit.documents.fit import Diagnostics, FitDocument, FittedData, FittedStructure
 from bandkit.documents.provenance import file_input
 from bandkit.documents.warnings import Caution
-from bandkit.histories.formats.history_csv import history_csv_text
 from bandkit.histories.reduction import to_marray
 from bandkit.inference.estimates import Estimate
 from bandkit.inference.fitting.fit import Fit
@@ -91,11 +90,9 @@ def _structure(fit: Fit) -> FittedStructure:
 
 def _data(fit: Fit) -> FittedData:
     histories = fit.problem.histories
-    # A state that --unobservable adds is part of the model, and leaves the data the same.
-    seen = replace(histories, states=histories.states[: histories.captured.max()])
     marray = to_marray(histories) if fit.problem.transitions.model.uses_recoveries else None
     return {
-        "sha256": hashlib.sha256(history_csv_text(seen).encode()).hexdigest(),
+        "sha256": data_sha256(histories),
         "birds": histories.birds,
         "histories": len(histories.count),
         "sample_size": fit.problem.likelihood.sample_size,

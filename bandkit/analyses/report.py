@@ -1,10 +1,9 @@
 """Write a result folder's report again."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
+from bandkit.analyses.damage import whole_documents
 from bandkit.analyses.result_folder import REPORT, RESULT, read_result
 from bandkit.errors import InputError
 from bandkit.files.writing import write_file
@@ -33,16 +32,3 @@ def report(folder: Path | str, out: Path | str | None = None) -> Path:
         raise InputError(f"--out {path} is the result itself. Name an .html file.")
     write_file(path, html)
     return path
-
-
-@contextmanager
-def whole_documents(*folders: Path) -> Iterator[None]:
-    """Blame a missing or misshapen entry, met in this block, on the folders' documents."""
-    try:
-        yield
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        files = " or ".join(str(folder / RESULT) for folder in folders)
-        raise InputError(
-            f"{files} is not as bandkit wrote it ({type(error).__name__}: {error}). "
-            "Run the analysis again."
-        ) from error

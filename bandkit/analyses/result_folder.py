@@ -1,28 +1,33 @@
 """A fit's result folder: writing it, and opening it again."""
 
+import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bandkit.analyses.damage import RESULT, damaged
 from bandkit.documents.fit import FitDocument
-from bandkit.documents.provenance import SCHEMA_VERSION
+from bandkit.documents.provenance import SCHEMA_VERSION, file_input
 from bandkit.documents.result import Brief
-from bandkit.errors import InputError
+from bandkit.errors import InputError, UsageError
 from bandkit.files.serialising import csv_text, json_text
-from bandkit.files.writing import result_folder, write_texts
+from bandkit.files.writing import is_as_written, result_folder, write_texts
 from bandkit.reports.blocks.estimate_rows import labelled_csv
 
 if TYPE_CHECKING:
     from bandkit.arrays import Vector
+    from bandkit.histories.captures import CaptureHistories
     from bandkit.inference.estimates import Estimate
     from bandkit.inference.fitting.fit import Fit
     from bandkit.inference.problem import Problem
     from bandkit.inference.spec.constraints import Fix
+    from bandkit.inference.spec.covariates import Covariates
+    from bandkit.inference.spec.options import ModelSpec
 
-RESULT, MARKER, REPORT = "result.json", "estimates.csv", "report.html"
+MARKER, REPORT = "estimates.csv", "report.html"
 DATA, COVARIATES, POSTERIOR = "data.csv", "covariates.csv", "posterior.nc"
 
 _FIGURES = ("estimate", "se", "lower", "upper", "identifiable", "fixed")
@@ -32,6 +37,14 @@ def estimates_csv(document: FitDocument) -> str:
     converged = document["diagnostics"]["converged"]
     rows = [{**row, "converged": converged} for row in document["estimates"]]
     return labelled_csv(rows, (), (*_FIGURES, "converged"))
+
+
+def data_sha256(histories: "CaptureHistories") -> str:
+    from bandkit.histories.formats.history_csv import history_csv_text
+
+    # A state that --unobservable adds is part of the model, and leaves the data the same.
+    seen = replace(histories, states=histories.states[: histories.captured.max()])
+    return hashlib.sha256(history_csv_text(seen).encode()).hexdigest()
 
 
 def write_fit(
@@ -51,7 +64,8 @@ def write_fit(
         DATA: history_csv_text(fit.problem.histories),
     }
     files[REPORT] = fit_html(json.loads(files[RESULT]))
-    if covariates := fit.problem.transitions.structure.covariates:
+    listed = fit.problem.transitions.structure.covariates
+    if covariates := {name: column for name, column in listed.items() if column}:
         years = sorted({year for column in covariates.values() for year in column})
         by_year = ([year, *(column.get(year) for column in covariates.values())] for year in years)
         files[COVARIATES] = csv_text(["year", *covariates], by_year)
@@ -67,7 +81,7 @@ def read_result(folder: Path) -> Any:
     try:
         document = json.loads((folder / RESULT).read_text(encoding="utf-8-sig"))
         version = int(document["schema_version"])
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         raise InputError(
             f"{folder} is not a result folder: it has no readable {RESULT}. "
             "Give the folder that --out named."
@@ -98,8 +112,7 @@ class SavedFit(Brief):
 
     @cached_property
     def problem(self) -> "Problem":
-        from bandkit.histories.formats.options import DataFile
-        from bandkit.histories.formats.reading import read_histories
+        """The data and the model as fitted. A folder whose tables have changed is refused."""
         from bandkit.inference.problem import build_problem
         from bandkit.inference.spec.options import ModelSpec
 
@@ -107,18 +120,54 @@ class SavedFit(Brief):
         settings = {name: recorded[name] for name in ModelSpec.model_fields if name in recorded}
         settings["model"] = self.document["model"]
         settings["covariates"] = self.folder / COVARIATES if recorded["covariates"] else None
-        return build_problem(
-            read_histories(DataFile(data=self.folder / DATA)), ModelSpec(**settings)
-        )
+        spec, histories = ModelSpec(**settings), self._histories()
+        covariates = self._covariates(spec, histories)
+        may_be_cut = covariates and not is_as_written(self.folder, COVARIATES)
+        try:
+            problem = build_problem(histories, spec, covariates)
+        except (UsageError, InputError) as error:
+            if may_be_cut:
+                raise damaged(self.folder / COVARIATES, str(error).partition(". ")[0]) from error
+            raise
+        if may_be_cut:
+            free = (cell for cell in problem.transitions.cells if cell.fixed is None)
+            if any((cell.parameter, frozenset(cell.at)) not in self._estimates for cell in free):
+                raise damaged(self.folder / COVARIATES, "its values are not those of the estimates")
+        return problem
+
+    def _histories(self) -> "CaptureHistories":
+        from bandkit.histories.formats.options import DataFile
+        from bandkit.histories.formats.reading import read_histories
+
+        file, fitted = self.folder / DATA, self.document["data"]
+        try:
+            histories = read_histories(DataFile(data=file))
+        except InputError as error:
+            raise damaged(file, str(error).partition(". ")[0].rstrip(".")) from error
+        if len(histories.groups) == len(fitted["groups"]):  # a table cannot hold every character
+            histories = replace(histories, groups=tuple(fitted["groups"]))
+        if file_input(file)["sha256"] != fitted["sha256"] != data_sha256(histories):
+            sign = f"its {histories.birds:,.0f} birds are not the {fitted['birds']:,.0f} as fitted"
+            raise damaged(file, sign)
+        return histories
+
+    def _covariates(self, spec: "ModelSpec", histories: "CaptureHistories") -> "Covariates":
+        from bandkit.inference.spec.covariates import named_variables, read_stored_covariates
+        from bandkit.inference.spec.structure import RESERVED
+
+        named = named_variables(spec).difference(RESERVED, histories.groups[0])
+        return read_stored_covariates(spec.covariates, named) if spec.covariates and named else {}
+
+    @cached_property
+    def _estimates(self) -> dict[tuple[str, frozenset[Any]], float]:
+        rows = self.document["estimates"]
+        return {(row["parameter"], frozenset(row["at"].items())): row["estimate"] for row in rows}
 
     def cells(self) -> "Vector":
         """The estimate of each of `problem.transitions.cells`."""
         import numpy as np
 
-        rows = self.document["estimates"]
-        by_label = {
-            (row["parameter"], frozenset(row["at"].items())): row["estimate"] for row in rows
-        }
+        by_label = self._estimates
         return np.array(
             [
                 by_label[cell.parameter, frozenset(cell.at)] if cell.fixed is None else cell.fixed
@@ -137,10 +186,14 @@ class SavedFit(Brief):
         free = [Quantity(cell.parameter, cell.at) for cell in cells if cell.fixed is None]
         try:
             draws = read_posterior(self.folder / POSTERIOR, free)
-        except (OSError, KeyError) as error:
-            raise InputError(
-                f"{self.folder / POSTERIOR} is missing or damaged. Fit again."
-            ) from error
+        except (OSError, KeyError, ValueError, RuntimeError) as error:
+            if is_as_written(self.folder, POSTERIOR):
+                raise
+            raise damaged(self.folder / POSTERIOR, "it is missing or damaged") from error
+        if not is_as_written(self.folder, POSTERIOR) and not np.allclose(
+            draws.mean(axis=(0, 1)), self.cells()[: len(free)], rtol=1e-9, atol=1e-12
+        ):
+            raise damaged(self.folder / POSTERIOR, "its draws do not give the estimates")
         fixed = np.array([cell.fixed for cell in cells[len(free) :]], dtype=float)
         return np.concatenate([draws, np.tile(fixed, (*draws.shape[:2], 1))], axis=-1)
 

@@ -2,24 +2,35 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bandkit.documents.warnings import WarningRow
+from bandkit.errors import InputError
 from bandkit.files.serialising import printable
 from bandkit.files.writing import write_file
 from bandkit.progress import Progress
 
 
 def emit(text: str, out: Path | None = None) -> None:
-    if out is None:
+    if out is not None:
+        return write_file(out, text)
+    advice = "Send it somewhere that has room, or give --out."
+    if sys.stdout is None:
+        raise InputError(f"Cannot write the output: stdout is closed. {advice}")
+    try:
         sys.stdout.write(text)
-    else:
-        write_file(out, text)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has all that it wants, and the warnings are still to come
+        pass
+    except OSError as error:
+        raise InputError(f"Cannot write the output: {error.strerror}. {advice}") from error
 
 
 def tell(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    if sys.stderr is not None:  # or print would take stdout, and mix this with the data
+        with suppress(OSError):  # a log on a full disk must not cost the result
+            print(printable(message), file=sys.stderr, flush=True)
 
 
 def warn(warnings: Iterable[WarningRow]) -> None:
@@ -32,7 +43,7 @@ class ConsoleProgress(Progress):
     """Plain lines on stderr, and bars only when it is a terminal."""
 
     def __init__(self) -> None:
-        self.has_terminal = sys.stderr.isatty()
+        self.has_terminal = sys.stderr is not None and sys.stderr.isatty()
 
     def say(self, message: str) -> None:
         tell(message)

@@ -12,8 +12,8 @@ from typing import Annotated
 
 import typer
 
-from bandkit.cli.console import tell
-from bandkit.errors import EXIT_BUG, BandkitError, InputError
+from bandkit.cli.console import emit, tell
+from bandkit.errors import EXIT_BUG, known_failure
 from bandkit.termination import terminate
 from bandkit.version import __version__
 
@@ -68,22 +68,31 @@ def main() -> None:
         named = [argument for argument in arguments if not argument.startswith("-")][:1]
         build_app(named)(arguments, prog_name="bandkit")
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        pass
     except Exception as error:
         if debug:
             raise
-        if isinstance(error, OSError) and error.filename:  # a name too long, a folder not ours
-            error = InputError(f"Cannot use {error.filename}: {error.strerror}. Check the path.")
-        if isinstance(error, BandkitError):
-            tell(f"Error: {error}")
-            sys.exit(error.exit_code)
+        if failure := known_failure(error):
+            tell(f"Error: {failure}")
+            sys.exit(failure.exit_code)
         tell(f"Bug: {type(error).__name__}: {error}\nAdd --debug for a traceback to report.")
         sys.exit(EXIT_BUG)
+    finally:
+        _drop_unwritable_output()
+
+
+def _drop_unwritable_output() -> None:
+    """Or Python would try it again as it ends, and put its own exit code in the place of ours."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"bandkit {__version__}")
+        emit(f"bandkit {__version__}\n")
         raise typer.Exit
 
 

@@ -16,6 +16,9 @@ from bandkit.files.archives import Part, read_parts
 _WINDOWS_1252 = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
 _TOML_LINE = re.compile(r"at line (\d+)")
 _TOML_STRING = re.compile(r"""#.*|'[^'\n]*'|"(?:[^"\\\n]|\\.)*"?|(\xa0|\u200b)""")
+_KEY_PARTS = 16
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^[ \t\[]*+|[{{,][ \t]*+)(?:{_KEY_PART}){{{_KEY_PARTS}}}", re.MULTILINE)
 
 
 class NotTextError(InputError):
@@ -39,6 +42,12 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, limits.SETTINGS_BYTES)
     # Text pasted from mail or the web brings no-break spaces; inside strings they are kept.
     text = _TOML_STRING.sub(lambda found: " " if found[1] else found[0], text)
+    if deep := _DEEP_KEY.search(text):  # the parser's memory grows with the square of a key's parts
+        line = text.count("\n", 0, deep.start()) + 1
+        raise UsageError(
+            f"{path}, line {line}: this key has more than {_KEY_PARTS} dotted parts, and no "
+            "setting has so many. Check that it is the right file."
+        )
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

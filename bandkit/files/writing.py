@@ -1,5 +1,7 @@
 """Writing files and result folders, whole or not at all."""
 
+import errno
+import hashlib
 import os
 import re
 import secrets
@@ -12,7 +14,7 @@ from pathlib import Path
 from bandkit.errors import InputError, UsageError
 
 LISTING = ".written-by-bandkit"
-"""In each result folder: the files that the next result may replace. Any others are the user's."""
+"""In each result folder: the files that the next result may replace, and then their hashes."""
 
 _DAY = 86_400
 _DRAFT = re.compile(r"\.(.+)\.[0-9a-f]{8}\.(draft|earlier)")
@@ -23,11 +25,14 @@ def write_file(path: Path, text: str) -> None:
     if path.is_dir():
         raise UsageError(f"{path} is a folder. Give --out a file name.")
     if path.exists() and not path.is_file():  # /dev/stdout or a pipe: nothing to swap
-        path.write_text(text, encoding="utf-8")
+        with _writing(path):
+            path.write_text(text, encoding="utf-8")
         return
     with _draft_of(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+        _sync(draft)
         draft.replace(path.resolve())
+        _sync(draft.parent)
 
 
 def check_replaceable(path: Path, marker: str) -> None:
@@ -53,12 +58,53 @@ def result_folder(path: Path, marker: str) -> Iterator[Path]:
         _remove_abandoned(target)
         draft.mkdir()
         yield draft
-        (draft / LISTING).write_bytes(b"\n".join(map(os.fsencode, sorted(_files(draft)))))
+        names = sorted(_files(draft))
+        lines = [*map(os.fsencode, names), *(_seal(draft, name) for name in names)]
+        (draft / LISTING).write_bytes(b"\n".join(lines))
         if target.exists():
             _keep_users_files(target, draft)
+        # A power cut can keep a rename and lose the data that were written before it.
+        for written in (*draft.rglob("*"), draft):
+            _sync(written)
+        if target.exists():
             _swap(draft, target)
         else:
             draft.rename(target)
+        _sync(target.parent)  # before the earlier result, which is now the draft, is deleted
+
+
+def is_as_written(folder: Path, name: str) -> bool | None:
+    """Whether a result folder's file is unchanged. None if the folder has no record of it."""
+    try:
+        lines = (folder / LISTING).read_bytes().splitlines()
+    except OSError:
+        return None
+    seals = [line for line in lines if line.startswith(b"/") and line[66:] == os.fsencode(name)]
+    return (folder / name).is_file() and _seal(folder, name) in seals if seals else None
+
+
+def _seal(folder: Path, name: str) -> bytes:
+    """The listing's line with a file's hash. No file's name starts with a slash."""
+    with (folder / name).open("rb") as stream:
+        return os.fsencode(f"/{hashlib.file_digest(stream, 'sha256').hexdigest()} {name}")
+
+
+def _sync(path: Path) -> None:
+    """Put a file's contents, or a folder's entries, on the disk."""
+    if path.is_symlink():
+        return
+    try:
+        # Windows flushes only what is open for writing, and opens no folder.
+        descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    except PermissionError:
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF):  # some network drives
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def write_texts(folder: Path, files: Mapping[str, str]) -> None:
@@ -93,6 +139,10 @@ def clear_drafts(folder: Path) -> None:
 
 def _remove_abandoned(target: Path) -> None:
     """Drafts of `target` that a kill left. One from today may have a writer still."""
+    for path in target.parent.glob(".*.earlier"):  # stopped between `_swap`'s renames
+        found = _DRAFT.fullmatch(path.name)
+        if found and found[1] == target.name and not target.exists():
+            path.rename(target)
     for path in target.parent.glob(".*.draft"):
         found = _DRAFT.fullmatch(path.name)
         with suppress(OSError):
@@ -117,6 +167,7 @@ def _swap(draft: Path, target: Path) -> None:
     finally:
         if not target.exists():
             earlier.rename(target)
+    _sync(target.parent)
     shutil.rmtree(earlier, ignore_errors=True)
 
 
@@ -134,12 +185,19 @@ def _draft_of(path: Path) -> Iterator[Path]:
     target = path.resolve()
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.draft")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
+        with _writing(path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+    finally:
+        _remove(draft)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. "
             "Free some space, or give --out a writable place."
         ) from error
-    finally:
-        _remove(draft)

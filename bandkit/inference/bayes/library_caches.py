@@ -6,8 +6,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date
+from pathlib import Path
 
-from bandkit.resources import cache_dir, compile_lock
+from bandkit.resources import cache_dir, cache_faults, compile_lock
 
 
 @contextmanager
@@ -18,15 +19,18 @@ def writable_caches() -> Iterator[None]:
     folder = shlex.quote(str(cache / "pytensor"))  # it may hold a comma, a quote or a backslash
     flags = f"base_compiledir={folder},cxx=,{usual.get('PYTENSOR_FLAGS', '')}"
     today = cache / f"imported-{date.today()}"
+    stamp = cache / "arviz" / "daily_warning"
     os.environ.update(PYTENSOR_FLAGS=flags.rstrip(","), XDG_CACHE_HOME=str(cache))
     os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))
     try:
-        with ExitStack() as stack, warnings.catch_warnings():
+        with cache_faults(), ExitStack() as stack, warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
             # First imports race to make their folders, and each day's to write ArviZ 0.x's stamp.
-            is_first = not today.exists()
+            is_first = not today.exists() or _is_garbled(stamp)
             if is_first:
                 stack.enter_context(compile_lock())
+                if _is_garbled(stamp):
+                    stamp.unlink()
             yield
             if is_first:
                 for earlier in cache.glob("imported-*"):
@@ -38,3 +42,14 @@ def writable_caches() -> Iterator[None]:
                 os.environ[name] = usual[name]
             else:
                 del os.environ[name]
+
+
+def _is_garbled(stamp: Path) -> bool:
+    """ArviZ 0.x cannot be imported over a stamp that is not a date."""
+    try:
+        date.fromisoformat(stamp.read_text().strip())
+    except FileNotFoundError:
+        return False
+    except ValueError:
+        return True
+    return False

@@ -10,6 +10,7 @@ import numpy as np
 from bandkit.documents.common import Doubt
 from bandkit.inference.bayes.convergence import MIN_ESS, diagnose
 from bandkit.inference.bayes.posterior import Posterior
+from bandkit.inference.bayes.room import check_room
 from bandkit.inference.estimates import Estimate, derivatives, from_draws, from_maximum
 from bandkit.inference.fitting.cautions import RIVAL, fit_cautions
 from bandkit.inference.fitting.fit import Fit, Sample
@@ -123,6 +124,7 @@ def _sample(
     posterior = Posterior(likelihood, priors, rivals)
     size, chains = len(design.fixed), sampling.chains
     draws, tune, caution = sampling.draws or FIRST_DRAWS, sampling.tune or FIRST_TUNE, 0
+    check_room(chains, draws, tune, posterior.size, len(problem.quantities.rows))
     for rounds in range(1, MAX_ROUNDS + 1):
         progress.say(f"Sampling {chains} chains of {draws} draws.")
         settings: dict[str, Any] = {"chains": chains, "draws": draws, "tune": tune}
