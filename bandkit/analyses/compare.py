@@ -81,7 +81,8 @@ def compare(
     with whole_documents(*(fit.folder for fit in fits.values())):
         document["fits"] = [_about(name, fit.document) for name, fit in fits.items()]
         fill = _side_by_side if options.side_by_side else _rank
-        document["warnings"] = warning_rows(fill(document, fits, options, progress))
+        outdated = [caution for fit in fits.values() for caution in fit.cautions()]
+        document["warnings"] = warning_rows(fill(document, fits, options, progress) + outdated)
         fail_on_warnings(options.fail_on, document["warnings"])
         result = CompareResult(document)
         result.table()  # it shows values copied from the fits, so it may meet their damage too
@@ -151,6 +152,10 @@ def _rank(
         rows, doubts = ranking.by_loo(loos, c_hat)
         criterion, cautions = "looic", cautions + doubts
     else:
+        fits = {name: _under_c_hat(fit, c_hat, progress) for name, fit in fits.items()}
+        documents = {name: fit.document for name, fit in fits.items()}
+        for about in (about for about in into["fits"] if about["name"] in fits):
+            about["n_parameters"] = documents[about["name"]]["n_parameters"]
         rows, criterion = ranking.by_aicc(documents, c_hat), "qaicc" if c_hat > 1 else "aicc"
     best = documents[rows[0]["name"]]
     goodness = best["checks"]["goodness_of_fit"]
@@ -165,6 +170,32 @@ def _rank(
     into["averaged"] = matching.averaged(ordered, [row["weight"] for row in rows], c_hat)
     into["criterion"], into["c_hat"], into["ranking"] = criterion, c_hat, rows
     return cautions
+
+
+def _under_c_hat(saved: SavedFit, c_hat: float, progress: Progress) -> SavedFit:
+    """Random effects take up overdispersion, so a maximum with any holds for one c-hat only."""
+    old = saved.document
+    used = 1 if saved.is_first_release else old["c_hat"] or 1
+    has_effects = any(".sd" in row["parameter"] for row in old["estimates"])
+    if used == c_hat or not has_effects:
+        return saved
+    from bandkit.inference.fitting.driver import fit_problem
+
+    progress.say(f"Fitting {saved.folder} again with a c-hat of {c_hat:g}.")
+    correlation = old["checks"]["correlation"]
+    needs_table = correlation and correlation.get("with_harvest_rate")
+    fit = None if needs_table else fit_problem(saved.problem, c_hat=c_hat)
+    if fit is None or not fit.converged:
+        raise InputError(f"{saved.folder} has random effects. Fit it with --c-hat {c_hat:g} first.")
+    document: FitDocument = {
+        **old,
+        "neg2loglik": fit.neg2loglik,
+        "n_parameters": fit.n_parameters,
+        "aicc": fit.aicc,
+        "c_hat": c_hat,
+        "estimates": [estimate.as_json() for estimate in fit.estimates],
+    }
+    return SavedFit(saved.folder, document)
 
 
 def _check_comparable(fits: dict[str, SavedFit]) -> None:

@@ -12,6 +12,7 @@ from bandkit.documents.warnings import Caution
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.options import DataFile
+from bandkit.selection.seasons import banded_long_before, not_pre_season
 
 if TYPE_CHECKING:
     from bandkit.selection.selected import Selected
@@ -84,6 +85,7 @@ def selected_records(study: Study) -> Iterator["Selected"]:
 
 
 def _from_file(study: Study) -> Dataset:
+    from bandkit.histories.doubts import file_doubts
     from bandkit.histories.formats.reading import read_histories
 
     assert study.data is not None
@@ -93,12 +95,12 @@ def _from_file(study: Study) -> Dataset:
         **study.model_dump(mode="json", include={"years", "last_season"}),
     }
     dataset = Dataset(histories, [file_input(study.data)], applied)
-    if study.years is None and study.last_season is None:
-        return dataset
-    from bandkit.histories.trimming import trim
+    if study.years is not None or study.last_season is not None:
+        from bandkit.histories.trimming import trim
 
-    histories, audit = trim(histories, study.years, study.last_season)
-    return replace(dataset, histories=histories, audit=audit.rows, totals=audit.totals)
+        histories, audit = trim(histories, study.years, study.last_season)
+        dataset = replace(dataset, histories=histories, audit=audit.rows, totals=audit.totals)
+    return replace(dataset, warnings=list(file_doubts(histories)))
 
 
 def _from_database(selected: "Selected", live: bool, robust: bool, with_states: bool) -> Dataset:
@@ -114,6 +116,8 @@ def _from_database(selected: "Selected", live: bool, robust: bool, with_states: 
         warnings = warnings + assembled.warnings
     else:
         histories = count_marray(selected).to_histories()
+    if histories.recovered.any():
+        warnings = warnings + not_pre_season(banded_long_before(selected))
     return Dataset(
         histories=histories,
         inputs=selected.inputs,

@@ -101,4 +101,4 @@ def _from_fit(folder: Path, effects: tuple[str, ...]) -> tuple[Experiment, list[
         ),
     }
     warnings = [Caution(code, message) for code, (holds, message) in doubts.items() if holds]
-    return Experiment(f"The fit in {folder}", (scenario,), _REPLICATES), warnings
+    return Experiment(f"The fit in {folder}", (scenario,), _REPLICATES), warnings + saved.cautions()

@@ -13,11 +13,9 @@ from bandkit.arrays import Vector
 from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.fit import FitDocument
 from bandkit.documents.result import Brief
-from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError
 from bandkit.files.writing import check_replaceable
-from bandkit.harvest.from_fit import check_reporting_rates, mortality_estimates
-from bandkit.harvest.input_tables import read_reporting_rates
+from bandkit.harvest.from_fit import mortality_estimates, with_reporting_rates
 from bandkit.inference.estimates import Estimate
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.fitting.fit import Fit
@@ -76,14 +74,7 @@ def fit(
     dataset = dataset or supporting_dataset(study)
     fail_on_warnings(study.fail_on, dataset.warnings)  # before the time is spent
     problem = build_problem(dataset.histories, study)
-    reporting, warnings = None, []
-    if study.reporting_rates and (study.model, study.method) == ("brownie", "bayes"):
-        reporting = read_reporting_rates(study.reporting_rates)
-        check_reporting_rates(problem.transitions, reporting)
-    elif study.reporting_rates:
-        message = "Only a Bayesian brownie fit turns --reporting-rates into harvest rates."
-        warnings.append(Caution("reporting-rates-unused", message))
-
+    problem, reporting, warnings = with_reporting_rates(problem, study.reporting_rates)
     fitted = fit_problem(problem, study, c_hat=study.c_hat, progress=progress)
     estimates, draws = fitted.estimates, None
     if fitted.sample:

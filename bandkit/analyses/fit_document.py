@@ -10,6 +10,7 @@ from bandkit.checks.review import review
 from bandkit.documents.fit import Diagnostics, FitDocument, FittedData, FittedStructure
 from bandkit.documents.provenance import file_input
 from bandkit.documents.warnings import Caution
+from bandkit.histories.doubts import UNSAMPLED
 from bandkit.histories.reduction import to_marray
 from bandkit.inference.estimates import Estimate
 from bandkit.inference.fitting.fit import Fit
@@ -28,7 +29,10 @@ def fit_document(
     problem, sample = fit.problem, fit.sample
     tables = [path for path in (study.covariates, study.reporting_rates) if path and path.is_file()]
     checks, doubts = review(fit, study, study, progress)
-    account = replace(dataset, inputs=dataset.inputs + list(map(file_input, tables))).account(
+    # The fit knows which empty occasions its model allows for, and has warned of the rest.
+    of_data = [caution for caution in dataset.warnings if caution.code not in UNSAMPLED]
+    inputs = dataset.inputs + list(map(file_input, tables))
+    account = replace(dataset, inputs=inputs, warnings=of_data).account(
         fit.warnings + doubts + warnings,
         model=study.section(ModelSpec) | study.section(CheckOptions),
         priors=sample.priors.described() if sample else None,
@@ -64,6 +68,7 @@ def _diagnostics(fit: Fit) -> Diagnostics:
         "divergences": figures.divergences if figures else None,
         "draws": figures.draws if figures else None,
         "modes": fit.modes,
+        "rivals": fit.rivals,
     }
 
 

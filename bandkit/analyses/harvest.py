@@ -1,7 +1,10 @@
 """Harvest rates, Lincoln abundance, and harvest distribution and derivation."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bandkit.analyses.dataset import selected_records
 from bandkit.analyses.study import Study
@@ -22,7 +25,11 @@ from bandkit.harvest.rates import UNDEFINED, ValueWithSE
 from bandkit.harvest.yearly import Corrections, vulnerability_rows, yearly_rows
 from bandkit.histories.from_database.counting import map_points
 from bandkit.reports.results.harvest_tables import RATES_FILE, csv_files, harvest_text
+from bandkit.selection.seasons import banded_long_before, not_pre_season
 from bandkit.settings import flag_name
+
+if TYPE_CHECKING:
+    from bandkit.selection.selected import Selected
 
 FORMAT_VERSION = 1
 
@@ -62,7 +69,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
     if out is not None:
         check_replaceable(Path(out), RATES_FILE)
     populations = input_tables.read_populations(study.populations) if study.populations else None
-    with selected_records(study) as selected:
+    with _pre_season(study) as (selected, winter):
         known = _corrections(study, selected.areas)
         tallies = count_selected(selected, study)
         reward_kept, reward_dropped = rewards.reward_bands(selected)
@@ -72,14 +79,21 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         direct = [recovery for recovery in tallies.recoveries if recovery.season == recovery.year]
         tallies = replace(tallies, recoveries=direct)
     distribution = distribution_rows(tallies, known.reporting)
+    derivation, unshared = (
+        derivation_rows(tallies, known.reporting, populations) if populations else ([], [])
+    )
     reward_rows, reward_warnings = (
-        _reward_study(study) if reward_kept + reward_dropped else ([], [])
+        _reward_study(study.updated(banding_months=selected.selection.banding_months))
+        if reward_kept + reward_dropped
+        else ([], [])
     )
     warnings = [
         *selected.warnings,
+        *winter,
         *yearly_cautions(rows, pooled),
         *reward_cautions(reward_rows, reward_kept if known.reporting else 0),
         *reward_warnings,
+        *unshared,
     ]
     tables = filter(None, (study.reporting_rates, study.harvest, study.populations))
     inputs = [*selected.inputs, *map(file_input, tables)]
@@ -94,7 +108,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         "reward_bands": reward_rows,
         "shares_weighted": known.reporting is not None,
         "distribution": distribution,
-        "derivation": derivation_rows(tallies, known.reporting, populations) if populations else [],
+        "derivation": derivation,
         "audit": selected.audit.rows,
         "totals": selected.audit.totals,
         "places": places,
@@ -115,6 +129,19 @@ def check_settings(study: Study) -> None:
             raise UsageError(
                 f"{flag_name(name)} needs --reporting-rates: year, reporting_rate and se."
             )
+
+
+@contextmanager
+def _pre_season(study: Study) -> Iterator[tuple["Selected", list[Caution]]]:
+    """The selection without the birds banded long before the season, unless they are all."""
+    with selected_records(study) as selected:
+        early = banded_long_before(selected)
+        if sum(early.values()) in (0, selected.audit.totals["releases_kept"]):
+            yield selected, not_pre_season(early)
+            return
+    months = [month for month in study.banding_months if month not in early]
+    with selected_records(study.updated(banding_months=months)) as selected:
+        yield selected, not_pre_season(early, left_out=True)
 
 
 def _corrections(study: Study, areas: tuple[str, ...]) -> Corrections:

@@ -12,9 +12,11 @@ from bandkit.analyses.damage import RESULT, damaged
 from bandkit.documents.fit import FitDocument
 from bandkit.documents.provenance import SCHEMA_VERSION, file_input
 from bandkit.documents.result import Brief
+from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError, UsageError
 from bandkit.files.serialising import csv_text, json_text
 from bandkit.files.writing import is_as_written, result_folder, write_texts
+from bandkit.models import declared
 from bandkit.reports.blocks.estimate_rows import labelled_csv
 
 if TYPE_CHECKING:
@@ -101,6 +103,32 @@ class SavedFit(Brief):
     folder: Path
     document: FitDocument
 
+    @property
+    def is_first_release(self) -> bool:
+        return self.document["provenance"]["versions"]["bandkit"].startswith("0.1.")
+
+    def cautions(self) -> list[Caution]:
+        """That it was fitted by rules that have been corrected since, if it was."""
+        model = declared(self.document["model"], resightings=True)
+        if not (self.is_first_release and model.uses_recaptures):
+            return []
+        transitions = self.problem.transitions
+        own = [p.name for p in model.parameters if p.per_year]
+        rescaled = (
+            set(transitions.layout.intervals) != {1} and transitions.structure.formulas.keys() & own
+        )
+        captures = [
+            dict(cell.at)
+            for cell in transitions.cells
+            if cell.parameter in model.with_role("capture")
+        ]
+        aged = model.ages_before_capture and any(at.keys() & {"age", "young"} for at in captures)
+        message = (
+            f"{self.folder} was fitted by bandkit 0.1, whose rules for "
+            f"{'unequal intervals' if rescaled else 'age at capture'} were wrong. Fit it again."
+        )
+        return [Caution("fit-outdated", message)] if rescaled or aged else []
+
     def fixes_of(self, parameter: str) -> list["Fix"]:
         """The fixes that apply to a parameter, or to the one that it shares."""
         if not any(own["fixes"] for own in self.document["structure"]["parameters"]):
@@ -124,7 +152,9 @@ class SavedFit(Brief):
         covariates = self._covariates(spec, histories)
         may_be_cut = covariates and not is_as_written(self.folder, COVARIATES)
         try:
-            problem = build_problem(histories, spec, covariates)
+            problem = build_problem(
+                histories, spec, covariates, first_release=self.is_first_release
+            )
         except (UsageError, InputError) as error:
             if may_be_cut:
                 raise damaged(self.folder / COVARIATES, str(error).partition(". ")[0]) from error

@@ -94,6 +94,7 @@ class CorrelationRow(TypedDict):
 
 class Correlations(TypedDict):
     classes: list[CorrelationRow]
+    with_harvest_rate: NotRequired[Annotated[bool, About("And not with the recovery rate.")]]
 
 
 class Refit(Correlations):
@@ -132,6 +133,16 @@ class Checks(TypedDict):
     prior_movement: PriorMovement | None
 
 
+class ModeEstimate(Named):
+    estimate: float
+
+
+class RivalMode(TypedDict):
+    neg2loglik: float
+    share_of_draws: Annotated[Share | None, About("Those nearest to it. Null for mle.")]
+    estimates: Annotated[list[ModeEstimate], About("Those in which the modes differ.")]
+
+
 class Diagnostics(TypedDict):
     converged: bool
     max_rhat: Figure
@@ -139,6 +150,7 @@ class Diagnostics(TypedDict):
     divergences: int | None
     draws: int | None
     modes: Annotated[list[float], About("-2 log L of each maximum found.")]
+    rivals: NotRequired[Annotated[list[RivalMode], About("Modes near the best, if several are.")]]
 
 
 class ParameterRow(TypedDict):

@@ -25,12 +25,13 @@ WarningCode = Literal[
     "encounters-unused", "impossible-rates", "lack-of-fit", "memory", "not-converged",
     "prior-bound", "prior-dominated", "prior-sensitive", "priors-unused", "refit-not-converged",
     "reporting-rates-unused", "seasons-without-recoveries", "several-modes", "transience",
-    "trap-dependence", "wishart-prior",
+    "trap-dependence", "wishart-prior", "reporting-rate-trend", "young-only",
     # compare
-    "high-pareto-k", "ranking-uncertain",
+    "high-pareto-k", "ranking-uncertain", "fit-outdated",
     # harvest
     "few-direct-recoveries", "lincoln-pooled", "no-direct-recoveries", "rate-above-one",
     "reporting-rate-above-one", "reward-bands-included", "reward-bands-unused",
+    "derivation-years", "not-pre-season",
     # simulate and power
     "expected-by-simulation", "expected-known-sds", "expected-one-draw", "gaps-not-simulated",
     "overdispersion-not-simulated", "replicates-failed", "replicates-not-converged",

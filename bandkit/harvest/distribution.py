@@ -2,15 +2,26 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from bandkit.documents.harvest import HarvestShare
+from bandkit.documents.warnings import Caution
 from bandkit.harvest.counts import HarvestCounts, Recovered
 from bandkit.harvest.input_tables import ReportingRates, Totals
 from bandkit.harvest.shares import Weighted, shares
 from bandkit.harvest.yearly import with_se
+from bandkit.selection.values import as_ranges
 
 _PLACE_LABELS = ("region", "flyway")
+
+
+class _Cohort(NamedTuple):
+    kind: Hashable
+    """Of bird, wherever it was banded."""
+    year: int
+    population: tuple[str, ...]
+    """The row of the table that gives it."""
+    origin: str
 
 
 def distribution_rows(
@@ -26,37 +37,68 @@ def distribution_rows(
 
 def derivation_rows(
     tallies: HarvestCounts, reporting: ReportingRates | None, populations: Totals
-) -> list[HarvestShare]:
-    """The share of each area's harvest that comes from each origin, over all years."""
+) -> tuple[list[HarvestShare], list[Caution]]:
+    """The share of each area's harvest that comes from each origin.
+
+    Origins are compared year by year, in the banding years that all of them have. Otherwise one
+    that was banded for longer, or earlier, would seem to give more.
+    """
+
+    def cohort(group: int, year: int, origin: str) -> _Cohort:
+        labels = tallies.groups[group].items()
+        kind = tuple(label for label in labels if label[0] not in _PLACE_LABELS)
+        return _Cohort(kind, year, populations.key(traits(group, year, origin)), origin)
 
     def traits(group: int, year: int, origin: str) -> dict[str, object]:
         return {**tallies.traits[group], "year": year, "origin": origin}
 
-    def cohort(group: int, year: int, origin: str) -> tuple[Hashable, tuple[str, ...]]:
-        """The kind of bird, wherever banded, and the row that gives its population."""
-        labels = tallies.groups[group].items()
-        kind = tuple(label for label in labels if label[0] not in _PLACE_LABELS)
-        return kind, populations.key(traits(group, year, origin))
-
     populations.require(traits(*recovery[:3]) for recovery in tallies.recoveries)
-    banded: Counter[Hashable] = Counter()
+    banded: Counter[_Cohort] = Counter()
     for release in tallies.releases:
-        banded[cohort(*release[:3])] += release.birds
-    cells = defaultdict(list)
+        own = cohort(*release[:3])
+        if own.population in populations.totals and populations.totals[own.population].value:
+            banded[own] += release.birds
+    weights = _year_weights(banded, is_yearly="year" in populations.columns)
+    cells, left_out = defaultdict(list), Counter[int]()
     for recovery, cell in _harvested(tallies.recoveries, reporting):
-        own, population = cohort(*recovery[:3]), populations.of(traits(*recovery[:3]))
-        if not population.value:
+        own = cohort(*recovery[:3])
+        if own not in banded:
             continue
+        if (own.kind, own.year) not in weights:
+            left_out[own.year] += recovery.birds
+            continue
+        population = populations.totals[own.population]
         errors = {
             **cell.errors,
-            ("population", own[1]): population.variance / population.value**2,
+            ("population", own.population): population.variance / population.value**2,
             ("banded", own): -1 / banded[own],  # recoveries are binomial, not Poisson
         }
-        weight = cell.weight * population.value / banded[own]
-        cells[own[0], recovery.area].append(
-            Weighted(recovery.origin, recovery.birds, weight, errors)
-        )
-    return _share_rows(cells, "area", "origin")
+        weight = cell.weight * weights[own.kind, own.year] * population.value / banded[own]
+        cells[own.kind, recovery.area].append(Weighted(own.origin, recovery.birds, weight, errors))
+    message = (
+        f"Derivation leaves out {left_out.total():,} recoveries of birds banded in "
+        f"{as_ranges(sorted(left_out))}, when not every origin was banded. To use more years, "
+        "leave out the origins that have few, or pool them with --shares-by or --states."
+    )
+    return _share_rows(cells, "area", "origin"), [Caution("derivation-years", message)] * bool(
+        left_out
+    )
+
+
+def _year_weights(banded: Counter[_Cohort], is_yearly: bool) -> dict[tuple[Hashable, int], float]:
+    """For each kind of bird, the years that all its origins share.
+
+    Yearly populations give each year's harvest. Without them, a year counts by its precision.
+    """
+    sizes: dict[Hashable, dict[int, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
+    for own, birds in banded.items():
+        sizes[own.kind][own.year][own.origin] += birds
+    return {
+        (kind, year): 1 if is_yearly else 1 / sum(1 / birds for birds in origins.values())
+        for kind, years in sizes.items()
+        for year, origins in years.items()
+        if all(other.keys() <= origins.keys() for other in years.values())
+    }
 
 
 def _harvested(

@@ -1,12 +1,12 @@
 """Data and a model, ready for either backend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bandkit.documents.warnings import Caution
 from bandkit.histories.captures import CaptureHistories
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.likelihood import Likelihood
-from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.predictors.design_matrix import DesignMatrix, Offset
 from bandkit.inference.predictors.quantities import Quantities
 from bandkit.inference.spec.covariates import Covariates, named_variables, read_covariates
 from bandkit.inference.spec.layout import StudyLayout
@@ -31,6 +31,17 @@ class Problem:
         """The name that release 0.1 gives `transitions`."""
         return self.transitions
 
+    def with_offset(self, offset: Offset) -> "Problem":
+        design = DesignMatrix(self.transitions, offset)
+        likelihood = Likelihood(design, self.histories)
+        return replace(self, design=design, likelihood=likelihood, quantities=Quantities(design))
+
+    def overdispersed(self, c_hat: float | None) -> "Problem":
+        """With the quasi-likelihood, in which each bird counts for 1 / `c_hat`."""
+        if (c_hat or 1) == 1:
+            return self
+        return replace(self, likelihood=Likelihood(self.design, self.histories, c_hat or 1))
+
     def with_histories(self, histories: CaptureHistories) -> "Problem":
         """The same model for other birds from the same cohorts, without building it again."""
         histories, warnings = reduced_for(self.transitions.model, histories, self.spec.unobservable)
@@ -47,11 +58,19 @@ class Problem:
 
 
 def build_problem(
-    histories: CaptureHistories, spec: ModelSpec, covariates: Covariates | None = None
+    histories: CaptureHistories,
+    spec: ModelSpec,
+    covariates: Covariates | None = None,
+    *,
+    first_release: bool = False,
 ) -> Problem:
-    """`covariates` stands in for the file that `spec` names."""
+    """`covariates` stands in for the file that `spec` names.
+
+    `first_release` asks for the model as release 0.1 had it, to read a result of that release.
+    """
     spec.check_covariance_prior()
     model = model_for(histories, spec)
+    model = model.as_first_released() if first_release else model
     check_support(model, histories, spec)
     histories, warnings = reduced_for(model, histories, spec.unobservable)
     if covariates is None and spec.covariates:

@@ -13,7 +13,7 @@ A declaration is checked when it is made, and raises `DeclarationError`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -41,10 +41,14 @@ class Parameter:
     """The variable over which its cells add up to 1."""
     defaults_to: str | None = None
     """The parameter that it equals until it is given a formula or fixed."""
+    per_year: Literal["throughout", "at least once"] | None = None
+    """Over t years, a rate x that must hold throughout is x^t, as survival always is. One of an
+    event at least once is 1 - (1 - x)^t. Any other is per interval."""
 
     def __post_init__(self) -> None:
         where = f"The parameter {self.name}"
         require_word(self.role, get_args(Role), where)
+        require_word(self.per_year or "throughout", ("throughout", "at least once"), where)
         for variable in (*self.by, *self.also_by):
             require_word(variable, _SUBSCRIPTS, where)
         if not self.name.isidentifier() or self.name in ("rho", "p_star") or not 0 < self.guess < 1:
@@ -69,6 +73,8 @@ class Model:
     """What a release adds to the sample size in AICc, as MARK counts it."""
     form: Callable[[str | None, bool], "Model"] | None = None
     """For a model that has several: the one for a `--recovery`, with or without resightings."""
+    captures_by_interval: bool = False
+    """Keeps a robust design to the rule of other models: see `ages_before_capture`."""
 
     def __post_init__(self) -> None:
         try:
@@ -120,6 +126,19 @@ class Model:
     @cached_property
     def statuses(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(move.origin for move in self.moves))
+
+    @property
+    def ages_before_capture(self) -> bool:
+        """Whether a recapture goes by age on its occasion, and not in the interval just ended.
+
+        In a robust design the occasion of banding has a p too, which a yearling must not share.
+        """
+        return self.uses_secondaries and not self.captures_by_interval
+
+    def as_first_released(self) -> "Model":
+        """With the rules of release 0.1, under which its results must be read."""
+        plain = tuple(replace(parameter, per_year=None) for parameter in self.parameters)
+        return replace(self, parameters=plain, captures_by_interval=True)
 
     @property
     def uses_recaptures(self) -> bool:

@@ -1,18 +1,14 @@
 import numpy as np
 import pytest
 
-from tests.checks.studies import codes, fitted, simulated
+from tests.checks.studies import fitted, simulated
 
 
-def test_a_check_that_crashes_fails_a_test_and_only_warns_a_user(monkeypatch):
+def test_a_check_that_crashes_fails_a_test(monkeypatch):
     birds = simulated("brownie", np.random.default_rng(1))
     monkeypatch.setattr("bandkit.checks.goodness.overall.pooled_chi_square", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         fitted(birds, model="brownie")
-    monkeypatch.delenv("BANDKIT_STRICT")
-    document = fitted(birds, model="brownie")
-    assert codes(document) == {"check-failed"}
-    assert document["checks"]["goodness_of_fit"] is None
 
 
 def test_an_unobservable_state_is_one_however_it_is_named():

@@ -71,7 +71,7 @@ def test_distribution_and_derivation(cv):
         populations = Totals("", "population", ("origin",), sizes)
         for row in distribution_rows(tallies, reporting):
             to_west += [row] * ((row["origin"], row["area"]) == ("north", "west"))
-        for row in derivation_rows(tallies, reporting, populations):
+        for row in derivation_rows(tallies, reporting, populations)[0]:
             from_south += [row] * ((row["origin"], row["area"]) == ("south", "west"))
     assert_calibrated(to_west, "share", 0.4)
     assert_calibrated(from_south, "share", 50_000 / (50_000 + 36_000))
@@ -84,7 +84,7 @@ def test_an_origin_in_two_flyways_counts_its_population_once():
     recoveries = [Recovered(*cohort, 2000, "US-TX", (), 10) for cohort in cohorts]
     sizes = {(origin,): ValueWithSE(5000, 0) for origin in ("us-mt", "us-nd")}
     tallies = HarvestCounts(groups, groups, (2000,), releases, recoveries)
-    rows = derivation_rows(tallies, None, Totals("", "population", ("origin",), sizes))
+    rows, _ = derivation_rows(tallies, None, Totals("", "population", ("origin",), sizes))
     assert [row["share"] for row in rows] == pytest.approx([0.5, 0.5])
 
 

@@ -161,8 +161,8 @@ def test_derivation_weights_by_population_over_birds_banded(run):
     )
     assert shares_of(document["derivation"]) == pytest.approx(
         {
-            ("canada", "mississippi"): 1000 / 1350,
-            ("mississippi", "mississippi"): 350 / 1350,
+            ("canada", "mississippi"): 1000 / 1600,
+            ("mississippi", "mississippi"): 600 / 1600,  # 30 of 100 in 2000, the one shared year
             ("canada", "central"): 1,
         }
     )

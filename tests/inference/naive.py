@@ -8,7 +8,7 @@ import math
 from itertools import product
 from typing import NamedTuple
 
-DEAD = "dead"
+DEAD, ROBUST = "dead", ("lindberg", "kendall2013")
 
 
 class History(NamedTuple):
@@ -29,7 +29,7 @@ def probability(study, history, rate, intervals=None):
     first = next(t for t, caught in enumerate(history.captures) if any(caught))
     where = max(history.captures[first]) - 1
     total = 1.0
-    if len(history.captures[first]) > 1 or study.model in ("lindberg", "kendall2013"):
+    if len(history.captures[first]) > 1 or study.model in ROBUST:
         missed = math.prod(
             1 - rate("p", first, secondary=j) for j in range(study.secondaries[first])
         )
@@ -66,12 +66,13 @@ def _from(study, history, rate, t, where, intervals):
     caught = () if is_last else history.captures[t + 1]
     if where == DEAD:
         return 0.0 if event or any(caught) else _from(study, history, rate, t + 1, DEAD, intervals)
-    survives, dies = _fate(study, rate, t, where, event, intervals[t] if intervals else 1)
+    length = intervals[t] if intervals else 1
+    survives, dies = _fate(study, rate, t, where, event, length)
     if is_last:
         return survives + dies
     total = 0.0 if any(caught) else dies * _from(study, history, rate, t + 1, DEAD, intervals)
-    for to, move in _moves(study, rate, t, where).items():
-        seen = _capture(study, caught, t + 1, to, rate, t)
+    for to, move in _moves(study, rate, t, where, length).items():
+        seen = _capture(study, caught, t + 1, to, rate, t + (study.model in ROBUST))
         total += survives * move * seen * _from(study, history, rate, t + 1, to, intervals)
     return total
 
@@ -83,7 +84,10 @@ def _fate(study, rate, t, where, event, length):
     recovered = [_recovery(study, rate, t, state, area, survival) for area in range(study.areas)]
     if isinstance(event, int):
         return 0.0, recovered[event - 1]
-    alive, dying = (rate(name, t, state=state) * study.resightings for name in ("R", "R_prime"))
+    alive, dying = (
+        (1 - (1 - rate(name, t, state=state)) ** length) * study.resightings
+        for name in ("R", "R_prime")
+    )
     if event is None:
         alive, dying = 1 - alive, 1 - dying
     return survival * alive, (1 - survival - sum(recovered)) * dying
@@ -101,16 +105,16 @@ def _recovery(study, rate, t, state, area, survival):
     return tau * (1 - survival) * rate("r", t, **place)
 
 
-def _moves(study, rate, t, where):
+def _moves(study, rate, t, where, length):
     """Position 0 is where birds can be caught, unless the positions are states."""
     if study.model in ("multistate", "kendall2006"):
         return {to: rate("Psi", t, state=where, to=to) for to in range(study.states)}
     if study.model in ("burnham", "barker"):
         back = rate("F_prime", t) if study.model == "barker" else 0.0
-        inside = rate("F", t) if where == 0 else back
+        inside = rate("F", t) ** (length if study.model == "burnham" else 1) if where == 0 else back
         return {0: inside, 1: 1 - inside}
-    if study.model in ("lindberg", "kendall2013") and where != 2:
-        stays, available = rate("F", t), rate("a_prime" if where else "a_double_prime", t)
+    if study.model in ROBUST and where != 2:
+        stays, available = rate("F", t) ** length, rate("a_prime" if where else "a_double_prime", t)
         return {0: stays * available, 1: stays * (1 - available), 2: 1 - stays}
     return {where: 1.0}
 

@@ -2,18 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any, Final, Protocol
 
 import numpy as np
+from scipy.special import expit, logit
 
+from bandkit.arrays import Vector
 from bandkit.documents.common import At, EstimateRow
 from bandkit.documents.compare import SharedCell
 from bandkit.documents.fit import FitDocument
-from bandkit.inference.estimates import from_maximum
+from bandkit.inference.estimates import Z95, Estimate, from_maximum
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.spec.constraints import Fix
 from bandkit.inference.spec.distributions import PROBABILITY
+from bandkit.models import declared
 
 
 class Finished(Protocol):
@@ -65,34 +69,70 @@ def averaged(fits: Sequence[Finished], weights: Sequence[float], c_hat: float) -
     inflation = np.array([c_hat / (fit.document["c_hat"] or 1) for fit in fits])
     results: list[EstimateRow] = []
     for name in [own["name"] for own in fits[0].document["structure"]["parameters"]] + ["p_star"]:
-        quantities, figures, doubts = [], [], []
+        if len({_meaning(fit.document, name) for fit in fits}) > 1:
+            continue
+        quantities, figures, doubts, skews = [], [], [], []
         for labels, rows in matched(fits, name):
             values = np.array([row["estimate"] for row in rows])
             variances = inflation * [(row["se"] or 0) ** 2 for row in rows]
             mean = shares @ values
             figures.append((mean, np.sqrt(shares @ (variances + (values - mean) ** 2))))
             quantities.append(Quantity(name, (*labels.items(),), all(r["fixed"] for r in rows)))
+            skews.append(shares @ _beyond_wald(rows))
             in_doubt = shares * [not row["identifiable"] for row in rows]
             is_sound = in_doubt.sum() < _NEGLIGIBLE_WEIGHT
             doubts.append(None if is_sound else rows[int(in_doubt.argmax())]["doubt"])
         if figures:
             means, ses = np.array(figures).T
-            estimates = from_maximum(quantities, means, ses.round(12), doubts, PROBABILITY)
-            results += [estimate.as_json() for estimate in estimates]
+            # A posterior has an interval even where the data say little.
+            hidden = doubts if fits[0].document["method"] == "mle" else [None] * len(doubts)
+            walds = from_maximum(quantities, means, ses.round(12), hidden, PROBABILITY)
+            for wald, gaps, doubt in zip(walds, skews, doubts, strict=True):
+                results.append(replace(_skewed(wald, gaps), doubt=doubt).as_json())
     return results
+
+
+def _beyond_wald(rows: list[EstimateRow]) -> Vector:
+    """(fits, 3) how far each lower end, upper end and median lies from Wald's, in logits."""
+    own = np.array([[row["lower"], row["upper"], row["median"]] for row in rows], dtype=float)
+    mean, se = np.array([[row["estimate"], row["se"]] for row in rows], dtype=float).T[..., None]
+    with np.errstate(all="ignore"):
+        gaps = logit(own) - logit(mean) - Z95 * se * [-1, 1, 0] / (mean * (1 - mean))
+    return np.where(np.isfinite(gaps), gaps, 0)
+
+
+def _skewed(wald: Estimate, gaps: Vector) -> Estimate:
+    """So that a fit with all the weight keeps its own interval, such as a posterior's."""
+    if np.abs(gaps).max() < 1e-9:
+        return wald
+    mean = wald.estimate
+    moved = expit(logit(mean) + Z95 * wald.se * np.array([-1, 1, 0]) / (mean * (1 - mean)) + gaps)
+    return replace(wald, lower=moved[0], upper=moved[1], median=moved[2])
+
+
+def _meaning(fit: FitDocument, name: str) -> object:
+    """Equal for fits in which a symbol means one thing.
+
+    p is per secondary occasion in a robust design, and f is a recovery's whole chance or a factor.
+    """
+    for own in fit["structure"]["parameters"]:
+        if own["name"] != name or own["role"] == "survival":
+            continue
+        if own["role"] != "recovery":
+            return own["meaning"].split(",")[0]
+        model = declared(fit["model"], (fit["provenance"]["model"] or {}).get("recovery"))
+        has_areas = len(fit["data"]["areas"]) > 1
+        shares = [n for n in model.recovery_parameters if model.parameter(n).sums_over]
+        return has_areas, has_areas and bool(shares)
+    return None
 
 
 def side_by_side(fits: Mapping[str, Finished]) -> list[SharedCell]:
     """For each cell of a parameter that two or more fits share: their estimates and CVs."""
-    holders: dict[tuple[str, str], dict[str, Finished]] = defaultdict(dict)
+    holders: dict[tuple[str, object], dict[str, Finished]] = defaultdict(dict)
     for name, fit in fits.items():
-        # One symbol can mean two things: p is per secondary occasion in a robust design.
-        meanings = {
-            own["name"]: own["role"] if own["role"] == "survival" else own["meaning"].split(",")[0]
-            for own in fit.document["structure"]["parameters"]
-        }
         for parameter in dict.fromkeys(row["parameter"] for row in fit.document["estimates"]):
-            holders[parameter, meanings.get(parameter.split(".")[0], "")][name] = fit
+            holders[parameter, _meaning(fit.document, parameter.split(".")[0])][name] = fit
     return [
         {"parameter": parameter, "at": labels, "fits": list(map(_with_cv, own, rows))}
         for (parameter, _), own in holders.items()

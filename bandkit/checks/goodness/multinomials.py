@@ -9,6 +9,7 @@ from bandkit.checks.goodness.releases import Releases, distinct, kinds_by_occasi
 from bandkit.histories.captures import CaptureHistories, Captures
 from bandkit.histories.reduction import last_alive
 from bandkit.inference.hmm.rates import Rates, RateTables
+from bandkit.models.declaration import Model
 
 
 class MultinomialTable(Protocol):
@@ -18,6 +19,12 @@ class MultinomialTable(Protocol):
 
     def chances(self, rates: Rates) -> Vector:
         """(draws, rows, outcomes)"""
+
+
+def _age(histories: CaptureHistories, row: Indices, occasion: Indices) -> Indices:
+    """1 in the year of hatching. Rows go by it whatever the model, so that its neglect shows."""
+    is_young = np.array([labels["age"] == "young" for labels in histories.groups])
+    return 1 * is_young[histories.group[row]] * (histories.first[row] == occasion)
 
 
 class Resightings:
@@ -33,7 +40,9 @@ class Resightings:
             survived &= primaries > 0
         row, occasion = np.nonzero(survived)
         state, kind = np.maximum(primaries[row, occasion] - 1, 0), kinds[row, occasion]
-        like, which = distinct(histories.group[row], occasion, state, kind)
+        like, which = distinct(
+            histories.group[row], occasion, state, kind, _age(histories, row, occasion)
+        )
         self._where = (slice(None), state[like], slice(None), kind[like], occasion[like])
         seen = histories.resighted[row, occasion].astype(int)
         self.observed = tallied(which, seen, histories.count[row], 2)
@@ -47,15 +56,15 @@ class SecondaryPatterns:
 
     name = "secondary occasions"
 
-    def __init__(self, histories: CaptureHistories, kinds: Indices) -> None:
+    def __init__(self, histories: CaptureHistories, kinds: Indices, model: Model) -> None:
         row, occasion, _, is_first, *_ = Captures.of(histories)
-        kind = kinds[row, occasion - ~is_first]  # a recapture has the last interval's rates
+        kind = kinds[row, occasion - (~is_first & (not model.ages_before_capture))]
         self._most = most = max(histories.secondaries)
         sizes = np.array(histories.secondaries)
         columns = (sizes.cumsum() - sizes)[occasion, None] + np.arange(most)
         caught = np.take(histories.captured, row[:, None] * sizes.sum() + columns, mode="clip") > 0
         caught &= np.arange(most) < sizes[occasion, None]
-        like, which = distinct(histories.group[row], occasion, kind)
+        like, which = distinct(histories.group[row], occasion, kind, _age(histories, row, occasion))
         self._where = (..., kind[like], occasion[like])
         pattern = caught.argmax(axis=1) * most + caught.sum(axis=1) - 1
         self.observed = tallied(which, pattern, histories.count[row], most**2)
@@ -89,7 +98,7 @@ class MultinomialTables:
         if model.uses_resightings:
             parts.append(Resightings(histories, kinds))
         if model.uses_secondaries:
-            parts.append(SecondaryPatterns(histories, kinds))
+            parts.append(SecondaryPatterns(histories, kinds, model))
         self.parts = [part for part in parts if part.observed.size]
 
     @property

@@ -12,6 +12,7 @@ from bandkit.checks.goodness.discrepancy import (
     replicated_freeman_tukey,
 )
 from bandkit.checks.goodness.multinomials import MultinomialTables
+from bandkit.checks.goodness.patterns import likely_cause
 from bandkit.checks.goodness.refitting import FixedVarianceRefit
 from bandkit.checks.goodness.releases import Releases
 from bandkit.documents.fit import Bootstrap, FittedMArray, GoodnessOfFit, PredictiveCheck
@@ -44,7 +45,9 @@ def goodness_of_fit(fit: Fit) -> tuple[GoodnessOfFit, list[Caution]]:
         scale = np.sqrt((size - 1) * (fit.c_hat or 1))  # --c-hat has widened the posterior
         errors = [(own - mean) / scale for own, mean in zip(draws, expected, strict=True)]
     else:
-        expected, errors = _at_maximum(problem, tallies, FixedVarianceRefit(fit), fit.point, rng)
+        quasi = problem.overdispersed(fit.c_hat)
+        expected, errors = _at_maximum(quasi, tallies, FixedVarianceRefit(fit), fit.point, rng)
+        errors = [own / np.sqrt(fit.c_hat or 1) for own in errors]
     parts = _chi_squares(tallies, expected, errors)
     total = ChiSquare.total(parts)
     result: GoodnessOfFit = {
@@ -57,7 +60,7 @@ def goodness_of_fit(fit: Fit) -> tuple[GoodnessOfFit, list[Caution]]:
         "releases_left_out": tallies.releases.censored,
         "marrays": list(_marrays(problem, tallies.releases, expected[0])),
     }
-    return result, _cautions(fit, total, predictive)
+    return result, _cautions(fit, total, result)
 
 
 def bootstrap(fit: Fit, replicates: int, progress: Progress) -> tuple[Bootstrap, list[Caution]]:
@@ -139,19 +142,22 @@ def _predictive_check(
     }
 
 
-def _cautions(fit: Fit, total: ChiSquare, predictive: PredictiveCheck | None) -> list[Caution]:
-    p, signs = total.p(fit.c_hat or 1), []
+def _cautions(fit: Fit, total: ChiSquare, result: GoodnessOfFit) -> list[Caution]:
+    p, predictive, signs = total.p(fit.c_hat or 1), result["freeman_tukey"], []
     if p is not None and p < ALARMING_P:
         allowed = f", more than the {fit.c_hat:g} allowed for" if fit.c_hat else ""
         signs.append(f"c-hat is {total.c_hat:.2f}{allowed}")
-    if predictive and predictive["p"] < ALARMING_P:
+    # The data count as one more draw, so that few draws cannot show a small p.
+    if (
+        predictive
+        and (predictive["p"] * predictive["draws"] + 1) / (predictive["draws"] + 1) < ALARMING_P
+    ):
         signs.append(f"the posterior predictive p is under {ALARMING_P}")
     if not signs:
         return []
     message = (
         f"The data vary more than the model allows: {' and '.join(signs)}. Intervals are too "
-        "narrow, and estimates may be biased. Look for a pattern in the residuals and add what is "
-        "missing; if there is none, use --c-hat."
+        f"narrow, and estimates may be biased. {likely_cause(result, fit.c_hat or 1)}"
     )
     return [Caution("lack-of-fit", message)]
 

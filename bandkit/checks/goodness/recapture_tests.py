@@ -54,9 +54,12 @@ def recapture_tests(fit: Fit) -> tuple[RecaptureTests, list[Caution]]:
     by_group, left_out = tests_by_group(histories)
     rows: list[RecaptureTest] = []
     suspects: dict[str, list[ChiSquare]] = {}
+    structure = fit.problem.transitions.structure
+    used = {name for formula in structure.formulas.values() for name in formula.variables}
+    models_age = "young" in used or ("age" in used and structure.age_classes > 1)
     can_return = _absent_birds_return(fit)
     for labels, tests in by_group:
-        has_ages = labels["age"] == "young" and fit.problem.transitions.structure.age_classes > 1
+        has_ages = labels["age"] == "young" and models_age
         for name, test in tests.items():
             modelled = name != "WBWA" and (has_ages or (can_return and name[0] in "2M"))
             rows.append({"labels": labels, "test": name, **test.as_json(), "modelled": modelled})

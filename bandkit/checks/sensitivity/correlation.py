@@ -16,6 +16,8 @@ ADDITIVE, CANNOT_TELL = "additive", "cannot tell"
 
 _MOST_OF_ONE_BIN, _MOST_OF_ADDITIVE = 0.9, 0.95
 _DENSITY_BINS = 50
+_RISE, _ENOUGH_OF_RISE = range(1995, 2003), 4
+"""The years in which a toll-free number on the bands doubled the reporting rate."""
 _READINGS = {
     **{name: f"harvest mortality looks {name}" for name in BINS},
     "positive": "survival is higher in years of higher recovery",
@@ -48,6 +50,13 @@ def correlations(fit: Fit) -> tuple[Correlations, list[Caution]]:
             " That is no evidence for compensatory mortality, nor for additive."
         )
         cautions.append(Caution("correlation-inconclusive", message))
+    if _spans_rise(fit):
+        message = (
+            "These years span 1995-2002, when the band reporting rate about doubled. Recovery "
+            "holds that rise and survival does not, which pulls rho towards 0 and compensation. "
+            "Give a brownie fit --reporting-rates, and rho is with the harvest rate."
+        )
+        cautions.append(Caution("reporting-rate-trend", message))
     if _uses_seber(fit):
         message = (
             "Survival is correlated here with Seber's r, which is f / (1 - S). That can reverse "
@@ -60,7 +69,7 @@ def correlations(fit: Fit) -> tuple[Correlations, list[Caution]]:
             "posterior that looks sure of itself. Compare the others with --prior-sensitivity."
         )
         cautions.append(Caution("wishart-prior", message))
-    return {"classes": classes}, cautions
+    return {"classes": classes, "with_harvest_rate": bool(fit.problem.design.offset)}, cautions
 
 
 def rows_of_class(fit: Fit, name: str, pair: Correlation) -> list[int]:
@@ -115,7 +124,14 @@ def _verdict(fit: Fit, found: str) -> str:
         return "there is no verdict, because the fit did not converge"
     if found != CANNOT_TELL and _uses_seber(fit):
         return f"the correlation is in the range called {found}, but r is no index of harvest"
-    return _READINGS[found]
+    doubt = ", but a rise in band reporting may hide additivity"
+    return _READINGS[found] + doubt * (_spans_rise(fit) and found != BINS[0])
+
+
+def _spans_rise(fit: Fit) -> bool:
+    years = fit.problem.histories.years
+    covered = sum(years[0] <= year <= years[-1] for year in _RISE)
+    return covered >= _ENOUGH_OF_RISE and not fit.problem.design.offset
 
 
 def _uses_seber(fit: Fit) -> bool:

@@ -18,6 +18,7 @@ from bandkit.inference.spec.options import CovariancePrior, Sampling
 from bandkit.progress import Progress
 
 HARDLY_MOVED = 0.8
+_SHIFT_IN_SDS, _SHIFT_IN_MEANS = 0.2, 0.08
 _PRIOR_DRAWS, _SLICES = 4000, 40
 
 
@@ -58,11 +59,33 @@ def prior_movement(fit: Fit) -> tuple[PriorMovement, list[Caution]]:
         "prior-dominated": (unmoved, "The data hardly moved these from their priors"),
         "prior-bound": (pressed, "A bound of the prior cuts off values that the data support, for"),
     }
-    return {"parameters": rows}, [
+    cautions = [
         Caution(code, f"{finding}: {first_few(labels)}.")
         for code, (labels, finding) in findings.items()
         if labels
     ]
+    return {"parameters": rows}, cautions + _flat_prior_decides(fit, after)
+
+
+def _flat_prior_decides(fit: Fit, draws: Vector) -> list[Caution]:
+    """Few deaths are reported, so a flat prior on recovery is no neutral one. Reweigh the draws."""
+    assert fit.sample is not None
+    priors, moved = fit.sample.priors, {}
+    names = fit.problem.transitions.model.with_role("recovery")
+    for row, prior, values in zip(priors.parameters, priors.distributions, draws, strict=True):
+        name, _, part = row.parameter.partition(".")
+        if name in names and part == "mean" and str(prior) == "uniform(0,1)":
+            mean, tilted = values.mean(), np.average(values, weights=(1 - values) ** 3)
+            if mean - tilted > max(_SHIFT_IN_SDS * values.std(), _SHIFT_IN_MEANS * mean):
+                moved[f"{row.label} from {mean:.2f} to {tilted:.2f}"] = name
+    if not moved:
+        return []
+    message = (
+        f"The data are so thin that the flat prior decides. --prior '{min(moved.values())}="
+        f"beta(1,4)', which favours the low rates that are usual, would move "
+        f"{first_few([*moved], 4)}, and survival too. Try it, or a prior from other studies."
+    )
+    return [Caution("prior-dominated", message)]
 
 
 def prior_sensitivity(

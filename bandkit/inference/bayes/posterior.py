@@ -121,11 +121,11 @@ class Posterior:
             for index, pair in enumerate(design.correlations)
         }
         links = [
-            [first_sd + effect.sd]
+            [first_sd + effect.sd if effect.sd >= 0 else -1]
             + ([-1] * 3 if effect.partner is None else [fixed + effect.partner, *rho_of[effect.sd]])
             for effect in design.effects
         ]
-        anchors = [design.anchor(effect) for effect in design.effects]
+        anchors = [design.mean_row(effect.cells) for effect in design.effects]
         information = self._information[fixed:]
         information = np.where(information > 0.1, information, 0)
         # One Newton step from the pilot's shrunken value gives what the data alone would say.
@@ -133,6 +133,7 @@ class Posterior:
         levels = [sum(centre[column] * value for column, value in row.items()) for row in anchors]
         return {
             program.EFFECT_LINKS: links,
+            program.EFFECT_KNOWN_SD: [effect.known_sd for effect in design.effects],
             program.EFFECT_PILOT: np.c_[information, levels + centre[fixed:] + alone],
             program.ANCHOR_START: np.cumsum([0, *map(len, anchors)]),
             program.ANCHOR_COLUMN: [column for row in anchors for column in row],

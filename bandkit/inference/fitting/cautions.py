@@ -1,7 +1,10 @@
 """Reasons for doubt that come from the fitting itself."""
 
+from collections import defaultdict
+
 from bandkit.documents.warnings import Caution
 from bandkit.errors import first_few
+from bandkit.histories.doubts import unsampled
 from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.hmm.forward import NOTHING, RECOVERED
 from bandkit.inference.hmm.rates import NodeValues
@@ -9,8 +12,6 @@ from bandkit.inference.kernel.circuit import ZERO
 from bandkit.inference.mle import identifiability
 from bandkit.inference.problem import Problem
 
-RIVAL = 5.0
-"""A second mode within this log-likelihood of the best is a real alternative."""
 _PLENTY = 10
 
 
@@ -28,12 +29,15 @@ def fit_cautions(fit: Fit) -> list[Caution]:
         )
         found.append(Caution("not-converged", f"The fit did not converge: {why}. {advice}."))
     found += identifiability.cautions(fit.estimates)
-    if len(fit.modes) > 1 and (transitions.n_states > 1 or fit.modes[1] - fit.modes[0] < 2 * RIVAL):
-        logliks = ", ".join(f"{mode:.2f}" for mode in fit.modes[:6])
+    if fit.rivals or (len(fit.modes) > 1 and transitions.n_states > 1):
+        found.append(_several_modes(fit))
+    if groups := _young_only(problem):
         message = (
-            f"The likelihood has several modes, with -2 log L of {logliks}. The first is used."
+            f"Nearly all the recoveries{groups} are of birds banded young. Such data cannot tell "
+            "first-year survival from later recovery, so the estimates rest on the model's form "
+            "alone, and can be far off whatever their SEs. Add birds banded as adults."
         )
-        found.append(Caution("several-modes", message))
+        found.append(Caution("young-only", message))
     last = len(transitions.layout.years) - 1
     unreported = [
         n for (_, t), year in transitions.intervals.items() if t < last for n in year.dies[NOTHING]
@@ -50,9 +54,54 @@ def fit_cautions(fit: Fit) -> list[Caution]:
             "was closed then, or the records are missing, --fix the recovery rate at 0 there."
         )
         found.append(Caution("seasons-without-recoveries", message))
+    if transitions.model.uses_recaptures:
+        found += unsampled(problem.histories, _closed_to_capture(problem))
     if spec.method == "mle" and (spec.prior or spec.covariance_prior):
         found.append(Caution("priors-unused", "Maximum likelihood uses no priors."))
     return found + problem.warnings
+
+
+def _several_modes(fit: Fit) -> Caution:
+    logliks = ", ".join(f"{mode:.2f}" for mode in fit.modes[:6])
+    done = "The first is used."
+    if fit.sample and fit.rivals:
+        shares = ", ".join(f"{rival['share_of_draws'] or 0:.0%}" for rival in fit.rivals)
+        done = (
+            f"The estimates are means over the draws, of which {shares} lie nearest to each of the "
+            f"first {len(fit.rivals)}. A mean over several modes may describe none of them."
+        )
+    shown = " The results show each mode's estimates." * bool(fit.rivals)
+    message = f"The likelihood has several modes, with -2 log L of {logliks}. {done}{shown}"
+    return Caution("several-modes", message)
+
+
+def _young_only(problem: Problem) -> str:
+    """Words for the groups that have no adults to speak of; empty if there is none."""
+    histories, structure = problem.histories, problem.transitions.structure
+    used = {name for formula in structure.formulas.values() for name in formula.variables}
+    met_alive = (histories.primaries > 0).sum(axis=1) + histories.resighted.sum(axis=1) > 1
+    informs = histories.count * (met_alive | histories.recovered.any(axis=1))
+    if not structure.model.uses_recoveries or not used & {"age", "young"}:
+        return ""
+    counts: dict[str, list[float]] = defaultdict(lambda: [0, 0])
+    for group, labels in enumerate(histories.groups):
+        name = ", ".join(f"{k}={v}" for k, v in labels.items() if k in used and k != "age")
+        # A young bird that is met alive later is as good as one banded then.
+        as_young = (labels["age"] == "young") & ~met_alive
+        counts[name][0] += informs[(histories.group == group) & as_young].sum()
+        counts[name][1] += informs[(histories.group == group) & ~as_young].sum()
+    lone = [name for name, (young, older) in counts.items() if older < min(_PLENTY, young / 10)]
+    return f" of {first_few(lone, separator='; ')}" if any(lone) else " here" * bool(lone)
+
+
+def _closed_to_capture(problem: Problem) -> set[tuple[int, int]]:
+    """Each occasion and secondary on which the model lets no bird be caught."""
+    transitions = problem.transitions
+    by_class = [(t, p) for (_, t), (p, _) in transitions.secondaries.items()] or [
+        (t + 1, [max(year.caught)]) for (_, t), year in transitions.intervals.items()
+    ]
+    chances = [((t, j), node) for t, nodes in by_class for j, node in enumerate(nodes)]
+    return {cell for cell, _ in chances} - {cell for cell, node in chances if node != ZERO}
 
 
 def _seasons_without_recoveries(problem: Problem) -> list[str]:

@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from bandkit.arrays import Vector
 from bandkit.documents.common import Doubt
 from bandkit.inference.bayes.convergence import MIN_ESS, diagnose
 from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.bayes.room import check_room
 from bandkit.inference.estimates import Estimate, derivatives, from_draws, from_maximum
-from bandkit.inference.fitting.cautions import RIVAL, fit_cautions
+from bandkit.inference.fitting.cautions import fit_cautions
 from bandkit.inference.fitting.fit import Fit, Sample
-from bandkit.inference.likelihood import Likelihood
+from bandkit.inference.fitting.rivals import RIVAL, rival_modes
 from bandkit.inference.mle import identifiability
 from bandkit.inference.mle.identifiability import Identifiability
 from bandkit.inference.mle.laplace import MarginalMode, maximise_marginal
 from bandkit.inference.mle.optimisation import Mode, find_modes
+from bandkit.inference.mle.unknown_sds import root_over_sds
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import Quantity, variance_components
 from bandkit.inference.problem import Problem
@@ -48,16 +50,19 @@ def fit_problem(
     starts = starts or (12 if problem.transitions.n_states > 1 else 2 if priors else 5)
     # Threaded BLAS gains nothing at these sizes, and its rounding varies with the cores.
     with _thread_pools().limit(limits=1):
-        modes = find_modes(problem.likelihood, starts, np.random.default_rng(seed))
-        found = identifiability.assess(problem, modes[0].point)
+        quasi = problem.overdispersed(c_hat)
+        modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed))
+        found = identifiability.assess(quasi, modes[0].point)
         shell = Fit(
-            problem, [], [], modes[0].point, found.information.rank, modes[0].converged,
-            [-2 * mode.loglik for mode in modes], seed, [], c_hat,
+            quasi, [], [], modes[0].point, found.information.rank, modes[0].converged,
+            [-2 * mode.loglik * (c_hat or 1) for mode in modes], seed, [], c_hat,
         )  # fmt: skip
+        rivals = [mode.point for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
         if priors:
-            fit = _by_sampling(shell, found, _sample(shell, priors, modes, sampling, progress))
+            fit = _by_sampling(shell, found, _sample(shell, priors, rivals, sampling, progress))
         else:
             fit = _by_maximum(shell, found, modes[0])
+    fit = replace(fit, problem=problem, rivals=rival_modes(fit, rivals))
     return replace(fit, warnings=fit_cautions(fit))
 
 
@@ -71,17 +76,17 @@ def _thread_pools() -> Any:
 def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
     problem, design = shell.problem, shell.problem.design
     best: Mode | MarginalMode = mode
-    root, components = found.information.root, []
-    inflation = np.sqrt(shell.c_hat or 1)
+    roots, components = [found.information.root], []
     if design.effects:
         best = maximise_marginal(problem.likelihood, mode.point)
-        root, components = best.root, _components(problem, best, inflation)
+        roots = [best.root, root_over_sds(problem.likelihood, best)]
+        components = _components(problem, best)
     slopes = derivatives(problem.quantities, best.point, np.diag(design.units)) / design.units
-    se = np.linalg.norm(slopes @ root, axis=1) * inflation
+    se = np.max([np.linalg.norm(slopes @ root, axis=1) for root in roots], axis=0)
     rows, values = problem.quantities.rows, problem.quantities(best.point)
     size = len(design.fixed)
     named = [Quantity(coefficient.name, coefficient.at) for coefficient in design.fixed]
-    named_se = np.linalg.norm(root[:size], axis=1) * inflation
+    named_se = np.max([np.linalg.norm(root[:size], axis=1) for root in roots], axis=0)
     coefficients = from_maximum(named, best.point[:size], named_se, found.coefficients, REAL)
     return replace(
         shell,
@@ -90,18 +95,18 @@ def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
         point=best.point,
         n_parameters=shell.n_parameters + sum(row.doubt is None for row in components),
         converged=bool(best.converged),
-        neg2loglik=-2 * float(best.loglik),
+        neg2loglik=-2 * float(best.loglik) * (shell.c_hat or 1),
     )
 
 
-def _components(problem: Problem, best: MarginalMode, inflation: float) -> list[Estimate]:
+def _components(problem: Problem, best: MarginalMode) -> list[Estimate]:
     design, values = problem.design, best.components
     rows, sds = variance_components(design), len(design.effect_sds)
     doubts: list[Doubt | None] = ["boundary" if sd < 1e-3 else None for sd in values[:sds]]
     for pair, rho in zip(design.correlations, values[sds:], strict=True):
         is_moot = doubts[pair.survival] or doubts[pair.recovery]
         doubts.append("confounded" if is_moot else "boundary" if abs(rho) > 0.9999 else None)
-    se = best.component_se * inflation
+    se = best.component_se
     return [
         estimate
         for part, bounds in ((slice(sds), POSITIVE), (slice(sds, None), CORRELATION))
@@ -110,17 +115,14 @@ def _components(problem: Problem, best: MarginalMode, inflation: float) -> list[
 
 
 def _sample(
-    shell: Fit, priors: Priors, modes: list[Mode], sampling: Sampling, progress: Progress
+    shell: Fit, priors: Priors, rivals: list[Vector], sampling: Sampling, progress: Progress
 ) -> Sample:
     problem, design = shell.problem, shell.problem.design
     if "bandkit.inference.bayes.pymc_backend" not in sys.modules:
         progress.say("Loading PyMC and compiling. The first fit on a machine takes longest.")
     from bandkit.inference.bayes import pymc_backend
 
-    likelihood = (
-        Likelihood(design, problem.histories, shell.c_hat) if shell.c_hat else problem.likelihood
-    )
-    rivals = [mode.point for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
+    likelihood = problem.likelihood
     posterior = Posterior(likelihood, priors, rivals)
     size, chains = len(design.fixed), sampling.chains
     draws, tune, caution = sampling.draws or FIRST_DRAWS, sampling.tune or FIRST_TUNE, 0

@@ -1,9 +1,10 @@
 """A fitted model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from bandkit.arrays import Vector
+from bandkit.documents.fit import RivalMode
 from bandkit.documents.warnings import Caution
 from bandkit.inference.bayes.convergence import Convergence
 from bandkit.inference.bayes.posterior import Draws
@@ -44,6 +45,7 @@ class Fit:
     c_hat: float | None = None
     neg2loglik: float | None = None
     sample: Sample | None = None
+    rivals: list[RivalMode] = field(default_factory=list)
 
     @property
     def cells(self) -> Vector:

@@ -71,6 +71,10 @@ class CellLookup:
         is_subadult = bird.age == YOUNG and self.structure.age_classes == 3
         return BirdClass(bird.group, SUBADULT if is_subadult else ADULT, bird.cohort)
 
+    def caught_as(self, bird: BirdClass) -> BirdClass:
+        """The class that decides a bird's capture at the end of an interval."""
+        return self.a_year_on(bird) if self.structure.model.ages_before_capture else bird
+
     def node(self, name: str, bird: BirdClass, occasion: int, place: Subscripts) -> Node:
         """The parameter's value on `occasion`, or over the interval that starts then."""
         key = (name, bird, occasion, place)
@@ -79,8 +83,11 @@ class CellLookup:
             self.years[cell].add(self.layout.years[occasion])
             if len(self.years) > MAX_CELLS:
                 raise UsageError(f"The model has over {MAX_CELLS:,} cells. Use simpler formulas.")
-            is_annual = self.structure.model.parameter(name).role == "survival"
-            power = self.layout.intervals[occasion] if is_annual else 1.0
+            parameter, power = self.structure.model.parameter(name), 1.0
+            if (parameter.role == "survival" or parameter.per_year) and (
+                length := self.layout.intervals[occasion]
+            ) != 1:
+                power = -length if parameter.per_year == "at least once" else length
             constant = {0.0: ZERO, 1.0: ONE}.get(-1.0 if cell.fixed is None else cell.fixed)
             self._nodes[key] = self._circuit.leaf(cell, power) if constant is None else constant
         return self._nodes[key]

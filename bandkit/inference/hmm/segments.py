@@ -108,14 +108,15 @@ class _Segments:
     def segment(
         self, bird: BirdClass, occasion: int, state: int, events: bytes, is_open: bool
     ) -> tuple[Node, BirdClass, BirdClass]:
-        """Its probability, and the bird in its last interval and after it."""
+        """Its probability, the class that the bird is caught as at its end, and its class then."""
         key = (bird, occasion, state, events, is_open)
         if key not in self._done:
             before = prefix = self._release(bird, occasion, state)
             for index in range(0, len(events), 2):
                 year = events[index : index + 2]
                 before, prefix = prefix, prefix.longer.get(year) or self._extend(prefix, year)
-            self._done[key] = (self._close(prefix, is_open), before.bird, prefix.bird)
+            caught_as = self.transitions.lookup.caught_as(before.bird)
+            self._done[key] = (self._close(prefix, is_open), caught_as, prefix.bird)
         return self._done[key]
 
     def secondary_history(

@@ -82,8 +82,11 @@ class HistorySimulator:
         state = self._split(caught[: self._tables.transitions.n_states])
         chances = capture_chances(NUMBERS, self._interval(occasion - 1), state)
         self._believe(self.rows["belief"].T * chances)
+        ages = [self._tables.kind_a_year_on, np.arange(len(self._tables.birds))]
+        before, after = ages if self._tables.transitions.model.ages_before_capture else ages[::-1]
+        self.rows["kind"] = before[self.rows["kind"]]
         self._record_captures(occasion, state)
-        self.rows["kind"] = self._tables.kind_a_year_on[self.rows["kind"]]
+        self.rows["kind"] = after[self.rows["kind"]]
 
     def _interval(self, occasion: int) -> Interval[Any]:
         return self._rates.interval(self.rows["kind"], occasion)

@@ -29,7 +29,7 @@ class Transitions:
         self._depends_on: dict[tuple[BirdClass, int], list[Node]] = {}
         """No probability, but made of every cell that bears on the bird's history from there."""
         self.secondaries: dict[tuple[BirdClass, int], tuple[list[Node], list[Node]]] = {}
-        """In a robust design, p and c by secondary. A recapture's bird is the last interval's."""
+        """In a robust design, p and c by secondary, for the class that a bird is caught as."""
         self.p_star: dict[At, Node] = {}
         self.p_star_years: dict[At, set[int]] = defaultdict(set)
         self.cohorts: dict[tuple[int, int], BirdClass] = {
@@ -116,7 +116,7 @@ class Transitions:
                 [self._move(a, b, bird, occasion) for b in self._positions] for a in self._positions
             ]
             for state in range(self.n_states):
-                caught[state] = self.caught_at_all(bird, occasion + 1, state)
+                caught[state] = self.caught_at_all(self.lookup.caught_as(bird), occasion + 1, state)
             after = (self.lookup.a_year_on(bird), occasion + 1)
             again = zip(caught, self.intervals[after].seen_again, strict=True)
             needed = zip(caught, self._depends_on[after], strict=True)

@@ -15,7 +15,7 @@ ZERO, ONE, MINUS_ONE = -1, 0, 1
 
 
 class Leaf(NamedTuple):
-    """A cell raised to a power, or one minus that."""
+    """A cell raised to a power, or one minus that. A power of -k means 1 - (1 - cell)^k."""
 
     cell: Hashable
     power: float

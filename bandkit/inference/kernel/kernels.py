@@ -45,8 +45,9 @@ def _cells(b: Floats, ints: Ints, floats: Floats, value: Floats, complement: Flo
     """Each cell's probability, and 1 minus it, from the coefficients."""
     start, column = _ints(ints, part.CELL_START), _ints(ints, part.CELL_COLUMN)
     weight, fixed = _floats(ints, floats, part.CELL_VALUE), _floats(ints, floats, part.CELL_FIXED)
+    offset = _floats(ints, floats, part.CELL_OFFSET)
     for cell in range(start.size - 1):
-        eta = 0.0
+        eta = offset[cell] if offset.size else 0.0
         for entry in range(start[cell], start[cell + 1]):
             eta += weight[uint32(entry)] * b[uint32(column[uint32(entry)])]
         value[cell] = eta
@@ -77,6 +78,9 @@ def _run_tape(value: Floats, complement: Floats, ints: Ints, floats: Floats, slo
     for leaf in range(cell.size):
         if power[leaf] == 1.0:
             slot[2 + 2 * leaf], slot[3 + 2 * leaf] = value[cell[leaf]], complement[cell[leaf]]
+        elif power[leaf] < 0.0:
+            scaled = -power[leaf] * math.log1p(-value[cell[leaf]])
+            slot[2 + 2 * leaf], slot[3 + 2 * leaf] = -math.expm1(scaled), math.exp(scaled)
         else:
             scaled = power[leaf] * math.log1p(-complement[cell[leaf]])
             slot[2 + 2 * leaf], slot[3 + 2 * leaf] = math.exp(scaled), -math.expm1(scaled)
@@ -113,7 +117,12 @@ def _log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> 
     leaf_cell, power = _ints(ints, part.LEAF_CELL), _floats(ints, floats, part.LEAF_POWER)
     for leaf in range(leaf_cell.size):
         adjoint = d_slot[2 + 2 * leaf] - d_slot[3 + 2 * leaf]
-        d_cell[leaf_cell[leaf]] += adjoint * power[leaf] * slot[2 + 2 * leaf]  # by log(cell)
+        cell = leaf_cell[leaf]
+        if power[leaf] > 0.0:
+            d_cell[cell] += adjoint * power[leaf] * slot[2 + 2 * leaf]  # by log(cell)
+        elif complement[cell] > 0.0:
+            odds = value[cell] / complement[cell]
+            d_cell[cell] -= adjoint * power[leaf] * slot[3 + 2 * leaf] * odds
     for cell in _ints(ints, part.LOGIT_CELLS):
         d_cell[cell] *= complement[cell]
     row_start, members = _ints(ints, part.ROW_START), _ints(ints, part.ROW_CELLS)
@@ -186,7 +195,8 @@ def _covariance_prior(joint: Ints, b: Floats, d_b: Floats) -> float:
 def _effect(effect: int, b: Floats, ints: Ints, floats: Floats) -> tuple[float, float, float]:
     """An effect's prior mean and SD given its partner, and how far from that the data put it."""
     links = _ints(ints, part.EFFECT_LINKS)[4 * effect : 4 * effect + 4]
-    sd, mean = b[links[0]], 0.0
+    known = _floats(ints, floats, part.EFFECT_KNOWN_SD)
+    sd, mean = b[links[0]] if links[0] >= 0 else known[effect], 0.0
     if links[1] >= 0:
         rho = b[links[3]]
         sd, mean = sd * math.sqrt(1.0 - rho * rho), rho * sd / b[links[2]] * b[links[1]]
@@ -248,7 +258,8 @@ def _log_posterior(x: Floats, b: Floats, gradient: Floats, ints: Ints, floats: F
         for entry in range(start[effect], start[effect + 1]):
             d_b[column[entry]] -= d_gap * weight[entry]
         own, partner, partner_sd = links[4 * effect], links[4 * effect + 1], links[4 * effect + 2]
-        d_b[own] += d_sd * sd / b[own]
+        if own >= 0:
+            d_b[own] += d_sd * sd / b[own]
         if partner >= 0:
             rho, d_ratio = b[links[4 * effect + 3]], (adjoint - d_gap) / b[partner_sd]
             d_b[partner] += d_ratio * rho * b[own]

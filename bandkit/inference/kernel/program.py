@@ -17,14 +17,18 @@ CELL_START, CELL_COLUMN = 1, 2  # the design matrix's rows, compressed
 LOGIT_CELLS, ROW_START, ROW_CELLS = 3, 4, 5  # cells by link; a row of Psi or tau is one softmax
 LEAF_CELL, STEPS, OUTPUT_SLOT = 6, 7, 8  # see Tape
 TOP_KIND = 9  # per top-level parameter: family, role
-EFFECT_LINKS = 10  # per effect, where to find: its SD, its partner or -1, that one's SD, and rho
+EFFECT_LINKS = (
+    10  # per effect, where to find: its SD and its partner, or -1; that one's SD, and rho
+)
 ANCHOR_START, ANCHOR_COLUMN = 11, 12  # per effect, the fixed part that it is added to
 JOINT = 13  # per prior on a precision matrix: family, and where to find two SDs and rho
 _FIRST_FLOAT_PART = 14
 CELL_VALUE, CELL_FIXED, ROW_MASS, LEAF_POWER, OUTPUT_WEIGHT, ANCHOR_VALUE = 14, 15, 16, 17, 18, 19
 TOP_SHAPE = 20  # per top-level parameter: two arguments, lower and upper bound, unit
 EFFECT_PILOT = 21  # per effect: its information, and the logit at which the data would put it
-_PARTS = 22
+EFFECT_KNOWN_SD = 22  # per effect, for those whose SD is no parameter
+CELL_OFFSET = 23  # per free cell, or empty: a known part of its logit
+_PARTS = 24
 
 FLAT, BETA, NORMAL, GAMMA, LOGIT_NORMAL, WISHART = range(6)
 PLAIN, MEAN = range(2)

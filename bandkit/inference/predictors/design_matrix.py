@@ -1,8 +1,11 @@
 """Design matrices: from coefficients to the probability in each cell."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -46,11 +49,19 @@ class EffectSD(NamedTuple):
 
 class Effect(NamedTuple):
     sd: int
-    """An index into `DesignMatrix.effect_sds`."""
+    """An index into `DesignMatrix.effect_sds`, or -1 if it is `known_sd`."""
     at: At
     cells: list[int]
     partner: int | None = None
     """The recovery effect with which this survival effect is correlated."""
+    known_sd: float = 0.0
+
+
+class Offset(NamedTuple):
+    """A part of a parameter's logit that is known from outside: by year, with its SE."""
+
+    parameter: str
+    by_year: Mapping[int, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -64,7 +75,7 @@ class Correlation:
 class DesignMatrix:
     """A vector of coefficients holds `fixed`, then `effects`."""
 
-    def __init__(self, transitions: Transitions) -> None:
+    def __init__(self, transitions: Transitions, offset: Offset | None = None) -> None:
         self.transitions = transitions
         self.fixed: list[Coefficient] = []
         self.effect_sds: list[EffectSD] = []
@@ -84,13 +95,16 @@ class DesignMatrix:
             self._add_random(name, cells)
         if structure.correlated:
             self._pair(*structure.correlated)
+        self.offset, self._offsets = offset, np.zeros(len(self._rows) if offset else 0)
+        if offset:
+            self._add_offset(offset, modelled[offset.parameter])
         if not self.fixed:
             raise UsageError("Every parameter is fixed, so there is nothing to estimate.")
         _check_size(self.size)
         for column, effect in enumerate(self.effects, len(self.fixed)):
             for index in effect.cells:
                 self._rows[index][column] = 1.0
-        self.parts = self._parts()
+        self.parts = self._parts(self._rows) | {program.CELL_OFFSET: self._offsets}
         self._program = program.pack(self.parts)
 
     @property
@@ -114,20 +128,23 @@ class DesignMatrix:
         ]
         return np.concatenate([means, np.zeros(len(self.effects))])
 
-    def cell_values(self, coefficients: Vector) -> Vector:
-        """(..., cells) probabilities from (..., coefficients)."""
+    def cell_values(self, coefficients: Vector, *, typical: bool = False) -> Vector:
+        """(..., cells) probabilities from (..., coefficients).
+
+        With `typical`, each cell has its class's mean: no effects, and covariates at their means.
+        """
         flat = np.array(coefficients, dtype=float, order="C").reshape(-1, coefficients.shape[-1])
         values = np.empty((len(flat), len(self.transitions.cells)))
-        program.kernel("cell_values")(flat, values, *self._program)
+        program.kernel("cell_values")(flat, values, *(self._typical if typical else self._program))
         return values.reshape(*coefficients.shape[:-1], -1)
 
-    def anchor(self, effect: Effect) -> dict[int, float]:
-        """The mean, over an effect's cells, of their rows of the fixed design."""
+    def mean_row(self, cells: list[int]) -> dict[int, float]:
+        """The mean of some cells' rows of the fixed design."""
         mean: dict[int, float] = defaultdict(float)
-        for index in effect.cells:
+        for index in cells:
             for column, value in self._rows[index].items():
                 if column < len(self.fixed):
-                    mean[column] += value / len(effect.cells)
+                    mean[column] += value / len(cells)
         return mean
 
     def loading(self, sds: Vector, angles: Vector) -> Vector:
@@ -135,7 +152,7 @@ class DesignMatrix:
         angle_of = {
             pair.survival: angle for pair, angle in zip(self.correlations, angles, strict=True)
         }
-        matrix = np.diag([sds[effect.sd] for effect in self.effects])
+        matrix = np.diag([sds[e.sd] if e.sd >= 0 else e.known_sd for e in self.effects])
         for index, effect in enumerate(self.effects):
             if effect.partner is not None:
                 matrix[index, effect.partner] = sds[effect.sd] * np.sin(angle_of[effect.sd])
@@ -157,6 +174,20 @@ class DesignMatrix:
         terms = self.transitions.structure.formulas[parameter].fixed
         return tuple(dict.fromkeys(v for term in terms if not self._is_slope(term) for v in term))
 
+    def class_of(self, cell: Cell) -> At:
+        parameter = self.transitions.model.parameter(cell.parameter)
+        variables = self.class_variables(cell.parameter) + parameter.by * bool(parameter.sums_over)
+        return tuple(pair for pair in cell.at if pair[0] in variables)
+
+    @cached_property
+    def _typical(self) -> program.Program:
+        keys = [(c.parameter, self.class_of(c)) for c in self.transitions.cells[: len(self._rows)]]
+        members = defaultdict(list)
+        for index, key in enumerate(keys):
+            members[key].append(index)
+        means = {key: self.mean_row(cells) for key, cells in members.items()}
+        return program.pack(self._parts([means[key] for key in keys]))
+
     def _is_slope(self, term: Term) -> bool:
         return any(self.transitions.structure.is_numeric(v) and v != "young" for v in term)
 
@@ -165,12 +196,11 @@ class DesignMatrix:
         terms = sorted(self.transitions.structure.formulas[name].fixed, key=self._is_slope)
         labels, columns = [], []
         for term in terms:
-            for at, column in self._columns(term, cells):
-                is_slope = self._is_slope(term)
-                sd = float(np.std(column[column != 0] if at else column)) if is_slope else 1.0
-                labels.append(Coefficient(name, term, at, 1 / (sd or 1), is_slope))
+            for at, column, unit in self._columns(term, cells):
+                labels.append(Coefficient(name, term, at, unit, self._is_slope(term)))
                 columns.append(column)
                 _check_size(len(columns) // 2)
+        labels = self._at_zero(labels, cells)
         if not columns:
             raise UsageError(f"Every term in the formula of {name} is 0 for these birds. Add + 1.")
         matrix = np.array(columns).T
@@ -193,20 +223,51 @@ class DesignMatrix:
             self._rows[indices[row]][len(self.fixed) + own] = matrix[row, own]
         self.fixed += [names[row] for row in basis]
 
-    def _columns(self, term: Term, cells: list[Cell]) -> Iterable[tuple[At, Vector]]:
-        """A column per level of the term's factors. First levels come last, and so drop out."""
+    def _columns(self, term: Term, cells: list[Cell]) -> Iterable[tuple[At, Vector, float]]:
+        """A column per level of the term's factors, and its unit.
+
+        First levels come last, and so drop out.
+        """
         numeric = [v for v in term if self.transitions.structure.is_numeric(v)]
-        product = np.array([[dict(cell.at)[v] for v in numeric] for cell in cells], float).prod(
-            axis=1
-        )
+        values = np.array([[dict(cell.at)[v] for v in numeric] for cell in cells], float)
+        is_covariate = np.array([variable != "young" for variable in numeric], dtype=bool)
         levels = _grouped(cells, tuple(v for v in term if v not in numeric))
         first = set(next(iter(levels)))
         is_whole = len(self.transitions.structure.formulas[cells[0].parameter].fixed) == 1
         for at in levels if is_whole else sorted(levels, key=lambda at: len(first & set(at))):
-            column = np.zeros(len(cells))
-            column[levels[at]] = 1.0
-            if (column := column * product).any():
-                yield at, column
+            column, own = np.zeros(len(cells)), values[levels[at]]
+            column[levels[at]] = own.prod(axis=1)
+            if column.any():
+                # A covariate's SD is over the cells that the term applies to.
+                own = own[own[:, ~is_covariate].all(axis=1)][:, is_covariate]
+                sds = np.where(np.ptp(own, axis=0) > 0, own.std(axis=0), np.abs(own[0]))
+                yield at, column, float(1 / sds.prod())
+
+    def _at_zero(self, labels: list[Coefficient], cells: list[Cell]) -> list[Coefficient]:
+        """Widen the unit of each term that interacts with a covariate.
+
+        Such a term is the effect where the covariate is 0, which may be far from the data.
+        """
+        units: dict[frozenset[str], float] = defaultdict(float)
+        for label in labels:
+            units[frozenset(label.term)] = max(units[frozenset(label.term)], label.unit)
+        covariates = {v for term in units for v in term if self._is_slope((v,))}
+        mean = {v: fmean(float(dict(cell.at)[v]) for cell in cells) for v in covariates}
+
+        def reach(term: frozenset[str]) -> Iterable[float]:
+            for other, unit in units.items():
+                if term and term < other and other - term <= covariates:
+                    yield unit * math.prod(mean[variable] for variable in other - term)
+
+        return [c._replace(unit=math.hypot(c.unit, *reach(frozenset(c.term)))) for c in labels]
+
+    def _add_offset(self, offset: Offset, indices: list[int]) -> None:
+        """Its error in a year is an effect that all classes share."""
+        for at, rows in _grouped([self.transitions.cells[i] for i in indices], ("time",)).items():
+            cells, (value, se) = [indices[row] for row in rows], offset.by_year[int(at[0][1])]
+            self._offsets[cells] = value
+            if se:
+                self.effects.append(Effect(-1, at, cells, known_sd=se))
 
     def _add_random(self, name: str, indices: list[int]) -> None:
         for term in self.transitions.structure.formulas[name].random:
@@ -233,7 +294,7 @@ class DesignMatrix:
             for effect in self.effects
         ]
 
-    def _parts(self) -> program.Parts:
+    def _parts(self, rows: list[dict[int, float]]) -> program.Parts:
         transitions, siblings = self.transitions, self.transitions.lookup.siblings
         free = transitions.cells[: len(self._rows)]
         softmaxes = list(dict.fromkeys(siblings[cell] for cell in free if cell in siblings))
@@ -241,9 +302,9 @@ class DesignMatrix:
             [transitions.index[cell] for cell in row if cell.fixed is None] for row in softmaxes
         ]
         return {
-            program.CELL_START: np.cumsum([0, *map(len, self._rows)]),
-            program.CELL_COLUMN: [column for row in self._rows for column in row],
-            program.CELL_VALUE: [value for row in self._rows for value in row.values()],
+            program.CELL_START: np.cumsum([0, *map(len, rows)]),
+            program.CELL_COLUMN: [column for row in rows for column in row],
+            program.CELL_VALUE: [value for row in rows for value in row.values()],
             program.CELL_FIXED: [cell.fixed or 0.0 for cell in transitions.cells[len(free) :]],
             program.LOGIT_CELLS: [index for index, cell in enumerate(free) if cell not in siblings],
             program.ROW_START: np.cumsum([0, *map(len, members)]),

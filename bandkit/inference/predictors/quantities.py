@@ -42,9 +42,6 @@ class Quantities:
         self._p_star = NodeValues(transitions, list(p_star.values())) if p_star else None
         means = self._means()
         self._mean_indices = list(means.values())
-        self._is_mean = np.array(
-            [not c.is_slope for c in design.fixed] + [False] * len(design.effects)
-        )
         derived = [
             Quantity(
                 "p_star",
@@ -63,7 +60,7 @@ class Quantities:
         if self._p_star:
             parts.append(self._p_star(cells))
         if self._mean_indices:
-            typical = self._design.cell_values(coefficients * self._is_mean)
+            typical = self._design.cell_values(coefficients, typical=True)
             parts.append(typical[..., self._mean_indices])
         return np.concatenate(parts, axis=-1)
 
@@ -109,10 +106,7 @@ class Quantities:
         rows: dict[Quantity, int] = {}
         for index, cell in enumerate(transitions.cells):
             if cell.fixed is None and transitions.structure.formulas[cell.parameter].random:
-                parameter = transitions.model.parameter(cell.parameter)
-                classes = self._design.class_variables(cell.parameter)
-                classes += parameter.by if parameter.sums_over else ()
-                at = tuple(pair for pair in cell.at if pair[0] in classes)
+                at = self._design.class_of(cell)
                 rows.setdefault(Quantity(f"{cell.parameter}.mean", at), index)
         return rows
 

@@ -1,5 +1,6 @@
 """Reading a document's rows of estimates: their names, classes, years and doubts."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ Row = Mapping[str, Any]
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
+_MOST_DECIMALS = 20
 _CLASSES = ("age", "young", "cohort", "secondary", "state", "to", "area")
 _DERIVED = {
     "p_star": "capture at least once in an occasion",
@@ -93,12 +95,35 @@ def variables(rows: Iterable[Row]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row["at"]))
 
 
+def decimals(size: float | None, least: int) -> int:
+    """Enough decimals to show two significant digits of `size`."""
+    if not size or not math.isfinite(size):
+        return least
+    return min(max(least, 1 - math.floor(math.log10(abs(size)))), _MOST_DECIMALS)
+
+
+def figures_text(row: Row) -> list[str]:
+    """The estimate, SE and interval, with as many decimals as the SE needs."""
+    digits = decimals(row["se"], 4)
+    figures = (row[name] for name in ("estimate", "se", "lower", "upper"))
+    return ["" if x is None or math.isnan(x) else f"{x:z.{digits}f}" for x in figures]
+
+
+def rival_table(document: FitDocument) -> tuple[list[str], list[list[Any]]]:
+    """A column for each mode that is near the best, and a row for each estimate that differs."""
+    rivals = document["diagnostics"].get("rivals", [])
+    header = ["estimate", *(f"-2 log L {rival['neg2loglik']:.2f}" for rival in rivals)]
+    rows = zip(*(rival["estimates"] for rival in rivals), strict=True)
+    return header, [[label(own[0]), *(row["estimate"] for row in own)] for own in rows]
+
+
 def with_interval(value: float | None, spread: Row, digits: int = 3) -> str:
     """Such as "0.612 (0.550 to 0.670)", where `spread` has a `lower` and an `upper`."""
     if value is None:
         return ""
     if spread["lower"] is None or spread["upper"] is None:
         return f"{value:z.{digits}f}"
+    digits = decimals(spread["upper"] - spread["lower"], digits)
     return f"{value:z.{digits}f} ({spread['lower']:z.{digits}f} to {spread['upper']:z.{digits}f})"
 
 

@@ -11,10 +11,12 @@ from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import (
     Row,
     class_of,
+    figures_text,
     grouped,
     labels_text,
     meanings,
     remark,
+    rival_table,
     row_name,
     value_text,
     variables,
@@ -56,6 +58,8 @@ def estimates_section(document: FitDocument) -> Section:
         blocks += [page.heading("Random effects, on the logit scale"), estimate_table(spreads)]
     if slopes := document["coefficients"]:
         blocks += [page.heading("Coefficients, on the logit scale"), _short_or_folded(slopes)]
+    if (rivals := rival_table(document))[1]:
+        blocks += [page.heading("At each mode of the likelihood"), page.table(*rivals, digits=4)]
     return Section("Estimates", blocks)
 
 
@@ -63,9 +67,8 @@ def estimate_table(rows: Sequence[Row]) -> Markup:
     names = variables(rows)
     body = []
     for row in rows:
-        figures = [row[name] for name in ("estimate", "se", "lower", "upper")]
         cells = [row["parameter"], *(value_text(row["at"].get(name)) for name in names)]
-        cells += [*figures, remark(row)]
+        cells += [*figures_text(row), remark(row)]
         body.append(cells if row["identifiable"] else list(map(Marked, cells)))
     return page.table(["Parameter", *names, "Estimate", "SE", "Lower", "Upper", ""], body, digits=4)
 

@@ -8,10 +8,9 @@ from bandkit.documents.fit import FitDocument
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import Row, labels_text, row_name, with_interval
 from bandkit.reports.blocks.page import Marked, Section
-from bandkit.reports.fit.summary import sensitivity_sentence
+from bandkit.reports.fit.summary import partner_of_survival, sensitivity_sentence
 from bandkit.reports.plots.charts import Curve, Point, density_plot, interval_plot
 
-_RHO = "Correlation of survival with recovery, rho"
 _EDGES = (-0.7, -0.5, -0.3, 0.3)
 _BINS = (
     "Dashed lines divide the bins of Deane et al. (2023). From the left: strongly, moderately and "
@@ -23,12 +22,13 @@ _UNFOLDED = 24
 
 def correlation_section(document: FitDocument) -> Section:
     checks, blocks = document["checks"], []
+    title = f"Correlation of survival with {partner_of_survival(document)}, rho"
     if checks["correlation"]:
         classes = checks["correlation"]["classes"]
         curves = [_curve(row, "") for row in classes if row["density"]]
         blocks += [
             page.bullets(f"{_whom(row)}: {row['verdict']}." for row in classes),
-            density_plot(curves, x_title=_RHO, references=_EDGES, caption=_BINS),
+            density_plot(curves, x_title=title, references=_EDGES, caption=_BINS),
             _bin_table("Class", [(_whom(row), row) for row in classes]),
             page.table(
                 ["Class", "Slope of survival on recovery", "On the logit scale"],
@@ -45,7 +45,7 @@ def correlation_section(document: FitDocument) -> Section:
             ),
         ]
     if checks["prior_sensitivity"]:
-        blocks += _sensitivity(checks["prior_sensitivity"])
+        blocks += _sensitivity(checks["prior_sensitivity"], title)
     return Section("Survival and harvest", blocks)
 
 
@@ -78,7 +78,7 @@ def priors_section(document: FitDocument) -> Section:
     )
 
 
-def _sensitivity(sensitivity: Row) -> Iterator[Markup]:
+def _sensitivity(sensitivity: Row, title: str) -> Iterator[Markup]:
     fits = {
         _PRIORS[fit["prior"]] + " (not converged)" * (not fit["converged"]): fit
         for fit in sensitivity["fits"]
@@ -87,14 +87,14 @@ def _sensitivity(sensitivity: Row) -> Iterator[Markup]:
     yield page.heading("Under each covariance prior")
     yield page.paragraph(sensitivity_sentence(sensitivity))
     curves = (_curve(row, prior) for prior, row in pairs)
-    yield density_plot(curves, x_title=_RHO, references=_EDGES, caption=_BINS, same_scale=False)
+    yield density_plot(curves, x_title=title, references=_EDGES, caption=_BINS, same_scale=False)
     points = []
     for prior, row in pairs:
         rho, failed = row["rho"], not fits[prior]["converged"]
         points.append(
             Point(_whom(row), rho["median"], rho["lower"], rho["upper"], prior, "", failed)
         )
-    yield interval_plot(points, x_title=_RHO, reference=0, doubt="not converged")
+    yield interval_plot(points, x_title=title, reference=0, doubt="not converged")
     classes = [row["at"] for _, row in pairs]
     pairs.sort(key=lambda pair: classes.index(pair[1]["at"]))
     yield _bin_table("Class and prior", [(f"{_whom(row)}: {prior}", row) for prior, row in pairs])

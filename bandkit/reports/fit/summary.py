@@ -7,6 +7,7 @@ from bandkit.documents.fit import FitDocument
 from bandkit.reports.blocks.estimate_rows import (
     Row,
     class_of,
+    decimals,
     grouped,
     labels_text,
     p_text,
@@ -61,13 +62,19 @@ def verdict_sentences(document: FitDocument) -> Iterator[str]:
         figure = with_interval(row["rho"]["median"], row["rho"], 2)
         figure = figure or "not identifiable"
         kind = "median correlation" if document["method"] == "bayes" else "correlation"
-        yield f"The {kind} of survival with recovery{whom} is {figure}: {row['verdict']}."
+        partner = partner_of_survival(document)
+        yield f"The {kind} of survival with {partner}{whom} is {figure}: {row['verdict']}."
     if sensitivity := checks["prior_sensitivity"]:
         yield sensitivity_sentence(sensitivity)
     if goodness := checks["goodness_of_fit"]:
         yield _goodness_sentence(document, goodness)
     if document["c_hat"]:
         yield f"SEs and intervals allow for a c-hat of {document['c_hat']:g}."
+
+
+def partner_of_survival(document: FitDocument) -> str:
+    found = document["checks"]["correlation"]
+    return "the harvest rate" if found and found.get("with_harvest_rate") else "recovery"
 
 
 def sensitivity_sentence(sensitivity: Row) -> str:
@@ -82,7 +89,12 @@ def sensitivity_sentence(sensitivity: Row) -> str:
 def _goodness_sentence(document: FitDocument, goodness: Row) -> str:
     if goodness["c_hat"] is None:
         return "The m-arrays are too sparse for this many parameters to test the model's fit."
-    finding = "vary more than the model allows" if goodness["p"] < 0.05 else "show no lack of fit"
+    codes = {warning["code"] for warning in document["warnings"]}  # the one rule is the checks'
+    finding = "show no lack of fit" + " beyond the c-hat allowed for" * bool(document["c_hat"])
+    if "lack-of-fit" in codes:
+        finding = "vary more than the model allows"
+    elif codes & {"transience", "trap-dependence", "memory"}:
+        finding = "pass the overall test of fit, but fail a test of the recaptures"
     bootstrap = document["checks"]["bootstrap"]
     also = f"; {bootstrap['c_hat']:.2f} by bootstrap" if bootstrap else ""
     p = p_text(goodness["p"])
@@ -96,6 +108,7 @@ def _figure(rows: list[EstimateRow]) -> str:
         return "not identifiable"
     if len(rows) == 1:
         return with_interval(sound[0], rows[0])
-    span = f"from {sound[0]:.3f} to {sound[-1]:.3f}" if len(sound) > 1 else f"{sound[0]:.3f}"
+    digits = decimals(sound[-1], 3)
+    span = f"from {sound[0]:.{digits}f} to " * (len(sound) > 1) + f"{sound[-1]:.{digits}f}"
     doubted = len(rows) - len(sound)
     return span + f" (leaving out {doubted} not identifiable)" * bool(doubted)

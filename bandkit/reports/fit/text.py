@@ -2,7 +2,7 @@
 
 from bandkit.documents.fit import FitDocument
 from bandkit.files.serialising import printable
-from bandkit.reports.blocks.estimate_rows import value_text, variables
+from bandkit.reports.blocks.estimate_rows import figures_text, rival_table, value_text, variables
 from bandkit.reports.blocks.terminal import table_text
 from bandkit.reports.fit.summary import NOT_CONVERGED, fit_description, verdict_sentences
 
@@ -14,7 +14,7 @@ def fit_text(document: FitDocument) -> str:
         [
             row["parameter"],
             *(value_text(row["at"].get(name)) for name in names),
-            *(row[name] for name in ("estimate", "se", "lower", "upper")),
+            *figures_text(row),
             row["doubt"] or ("fixed" if row["fixed"] else ""),
         ]
         for row in rows
@@ -25,7 +25,10 @@ def fit_text(document: FitDocument) -> str:
     lines = [figures, *verdict_sentences(document)]
     if not document["diagnostics"]["converged"]:
         lines.append(NOT_CONVERGED)
-    return table_text(header, body, title=title) + printable("\n".join(["", *lines, ""]))
+    tables = [table_text(header, body, title=title)]
+    if (rivals := rival_table(document))[1]:
+        tables.append(table_text(*rivals, title="The likelihood's modes"))
+    return "\n".join(tables) + printable("\n".join(["", *lines, ""]))
 
 
 def headline_figures(document: FitDocument) -> dict[str, str]:

@@ -19,6 +19,8 @@ from bandkit.simulation.truth.linear_scale import LinearScale
 from bandkit.simulation.truth.values import Truth
 
 Ratio = tuple[Node, Node]
+_Met = tuple[BirdClass, BirdClass, BirdClass, int]
+"""A bird's true class in an interval, that for its capture, its fitted class, and the occasion."""
 
 
 class Targets:
@@ -101,30 +103,31 @@ class Targets:
         fitted = self._fitted
         found: dict[Cell, dict[Ratio, None]] = defaultdict(dict)
         for parameter in fitted.model.parameters:
-            for (true_bird, bird, occasion), place in product(
+            for (true_bird, caught_as, bird, occasion), place in product(
                 self._occasions(parameter), self._places(parameter)
             ):
                 if place.secondary >= fitted.layout.secondaries[occasion]:
                     continue
                 cell = fitted.lookup.cell(parameter.name, bird, occasion, place)
-                if ratio := self._true_ratio(parameter, true_bird, occasion, place):
+                if ratio := self._true_ratio(parameter, true_bird, caught_as, occasion, place):
                     found[cell][ratio] = None
                 if cell in self._as_p_star:
-                    p_star = self._true.caught_at_all(true_bird, occasion, place.state)
+                    p_star = self._true.caught_at_all(caught_as, occasion, place.state)
                     found[cell._replace(parameter="p_star")][p_star, ONE] = None
         return found
 
-    def _occasions(self, parameter: Parameter) -> list[tuple[BirdClass, BirdClass, int]]:
+    def _occasions(self, parameter: Parameter) -> list[_Met]:
         """Each kind of bird, as the two models see it, on each occasion that it can meet."""
         true, fitted = self._true, self._fitted
         last, is_capture = len(true.layout.years) - 1, parameter.role == "capture"
-        met: dict[tuple[BirdClass, BirdClass, int], None] = {}
+        met: dict[_Met, None] = {}
         for (group, first), true_bird in true.cohorts.items():
             bird = fitted.cohorts[group, first]
             if is_capture and fitted.model.uses_secondaries:
-                met[true_bird, bird, first] = None
+                met[true_bird, true_bird, bird, first] = None
             for occasion in range(first + is_capture, last + 1):
-                met[true_bird, bird, occasion] = None
+                as_fitted = fitted.lookup.caught_as(bird) if is_capture else bird
+                met[true_bird, true.lookup.caught_as(true_bird), as_fitted, occasion] = None
                 true_bird, bird = true.lookup.a_year_on(true_bird), fitted.lookup.a_year_on(bird)
         return list(met)
 
@@ -140,13 +143,19 @@ class Targets:
             yield Subscripts(state, to, area, secondary)
 
     def _true_ratio(
-        self, parameter: Parameter, bird: BirdClass, occasion: int, place: Subscripts
+        self,
+        parameter: Parameter,
+        bird: BirdClass,
+        caught_as: BirdClass,
+        occasion: int,
+        place: Subscripts,
     ) -> Ratio | None:
         true, fitted, name = self._true, self._fitted.model, parameter.name
         names = {own.name for own in true.model.parameters}
 
         def own(name: str, when: int = occasion) -> Node | None:
-            cell = true.lookup.cell(name, bird, when, place)
+            is_capture = true.model.parameter(name).role == "capture"
+            cell = true.lookup.cell(name, caught_as if is_capture else bird, when, place)
             if cell.fixed == 0:
                 return ZERO
             return true.circuit.leaf(cell) if cell in true.index else None
@@ -177,7 +186,7 @@ class Targets:
             aliases = true.structure.aliases
             is_random = {"a_prime", "a_double_prime"} & aliases.keys()
             available = own("a_double_prime", occasion - 1) if is_random else None
-            return times(true.caught_at_all(bird, occasion, place.state), available)
+            return times(true.caught_at_all(caught_as, occasion, place.state), available)
         if name in names:
             return times(own(name))
         if name == "Phi":

@@ -34,6 +34,7 @@ class FittedValues:
     """The design's fixed coefficients."""
     components: Vector
     """Its SDs, then correlations."""
+    first_release: bool
 
     def source(self, layout: StudyLayout) -> "FittedTruth":
         return FittedTruth(self, layout)
@@ -43,6 +44,7 @@ class FittedTruth:
     def __init__(self, values: FittedValues, layout: StudyLayout) -> None:
         spec, self._fixed = values.spec, values.fixed
         model = declared(str(spec.model), spec.recovery, values.resightings)
+        model = model.as_first_released() if values.first_release else model
         self.transitions = Transitions(
             resolve_structure(model, layout, spec, values.covariates), layout
         )
@@ -89,6 +91,7 @@ def fitted_values(
         structure.covariates,
         values[:size],
         values[size:],
+        structure.model.captures_by_interval,
     )
 
 

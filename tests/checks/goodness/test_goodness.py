@@ -115,6 +115,7 @@ def test_the_bootstrap_finds_a_known_overdispersion():
 
 
 def test_a_check_that_cannot_be_made_says_why_and_the_fit_stands(monkeypatch, tmp_path):
+    monkeypatch.delenv("BANDKIT_STRICT")
     monkeypatch.setattr(releases, "MAX_CELLS", 10)
     monkeypatch.setattr(review, "recapture_tests", lambda fit: 1 / 0)
     document = fitted(simulated("cjs", np.random.default_rng(1)), tmp_path / "out", model="cjs")

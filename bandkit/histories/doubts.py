@@ -1,0 +1,70 @@
+"""Doubts that the histories raise by themselves, wherever they came from."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from bandkit.documents.warnings import Caution
+from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
+from bandkit.selection.values import as_ranges
+
+UNSAMPLED = ("occasions-without-captures", "secondaries-without-captures")
+_NEARLY_ALL, _ENOUGH_TO_TELL = 0.95, 30
+
+
+def unsampled(
+    histories: CaptureHistories, closed: Collection[tuple[int, int]] = ()
+) -> Iterator[Caution]:
+    """Occasions without a capture. `closed` has each (occasion, secondary) whose p is 0."""
+    cells = [(t, j) for t, count in enumerate(histories.secondaries) for j in range(count)]
+    was_caught = histories.captured.max(axis=0) > 0
+    is_told = (histories.captured == NOT_SAMPLED).any(axis=0)
+    held = {t for (t, _), caught in zip(cells, was_caught, strict=True) if caught}
+    empty = {
+        cell[0]
+        for cell, is_known in zip(cells, was_caught | is_told, strict=True)
+        if not is_known and cell not in closed and cell[0] >= min(held, default=0)
+    }
+    if years := [histories.years[t] for t in sorted(empty - held)]:
+        yield Caution(
+            "occasions-without-captures",
+            f"No bird was caught in {as_ranges(years)}. If nobody trapped then, a model of "
+            f"recaptures must know: add --fix 'p[time={years[0]}]=0' for each such year.",
+        )
+    if years := [histories.years[t] for t in sorted(empty & held)]:
+        yield Caution(
+            "secondaries-without-captures",
+            f"In {as_ranges(years)}, some secondary occasions have no captures. If nobody trapped "
+            "then, fix their p at 0, or merge months with --secondary-periods.",
+        )
+
+
+def file_doubts(histories: CaptureHistories) -> Iterator[Caution]:
+    """For a data file, what the selection says of the database's birds."""
+    years, first = np.array(histories.years), histories.first
+    recaptured = (histories.captured > 0).sum(axis=1) > 1
+    met = recaptured | histories.recovered.any(axis=1) | histories.resighted.any(axis=1)
+    released, seen = (np.bincount(first, histories.count * n, len(years)) for n in (1, met))
+    if recaptured.any():
+        yield from unsampled(histories)
+    if not seen.any():
+        yield Caution("no-recoveries", "No bird in the file was encountered again.")
+    nearly_all = (released >= _ENOUGH_TO_TELL) & (seen >= _NEARLY_ALL * released)
+    if nearly_all.any() or seen.sum() >= _NEARLY_ALL * released.sum() >= _ENOUGH_TO_TELL:
+        which = f" banded in {as_ranges(years[nearly_all].tolist())}" * bool(nearly_all.any())
+        yield Caution(
+            "only-birds-seen-again",
+            f"Nearly every bird{which} was encountered again. If the file leaves out the birds "
+            "that were not, the rates will be far too high.",
+        )
+    unseen = (seen == 0) & (released * seen.sum() > _ENOUGH_TO_TELL * (released.sum() - released))
+    unseen[-1] &= histories.recovered.any()  # or the last cohort had no chance
+    if unseen.any():
+        yield Caution(
+            "cohorts-never-seen",
+            f"No bird banded in {as_ranges(years[unseen].tolist())} was ever encountered, though "
+            "the other years suggest that many were. Check the file, or narrow --years.",
+        )
+    marked = np.flatnonzero(released)
+    if gaps := [int(years[t]) for t in range(marked[0], marked[-1]) if not released[t]]:
+        yield Caution("years-without-releases", f"No bird was banded in {as_ranges(gaps)}.")
