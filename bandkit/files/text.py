@@ -14,6 +14,8 @@ from bandkit.files.archives import Part, read_parts
 
 # Windows-1252 leaves five bytes undefined, which Windows itself reads as Latin-1.
 _WINDOWS_1252 = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
+_UTF8_LATIN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+_NOT_ASCII = re.compile(rb"[\x80-\xff]+")
 _TOML_LINE = re.compile(r"at line (\d+)")
 _TOML_STRING = re.compile(r"""#.*|'[^'\n]*'|"(?:[^"\\\n]|\\.)*"?|(\xa0|\u200b)""")
 _KEY_PARTS = 16
@@ -123,8 +125,23 @@ def _normalised(run: bytes) -> bytes:
     try:
         run.decode()
     except UnicodeDecodeError:
-        return codecs.charmap_decode(run, "strict", _WINDOWS_1252)[0].encode()
+        # Rows pasted together from two programs must give one label one spelling.
+        if _UTF8_LATIN.search(run):
+            return _NOT_ASCII.sub(lambda found: _as_utf8(found[0]), run)
+        return _from_windows(run)
     return run
+
+
+def _as_utf8(letters: bytes) -> bytes:
+    try:
+        letters.decode()
+    except UnicodeDecodeError:
+        return _from_windows(letters)
+    return letters
+
+
+def _from_windows(text: bytes) -> bytes:
+    return codecs.charmap_decode(text, "strict", _WINDOWS_1252)[0].encode()
 
 
 def _has_longer_line(run: bytes, longest: int) -> bool:

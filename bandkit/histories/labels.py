@@ -62,9 +62,9 @@ def group_labels(given: Mapping[str, str]) -> dict[str, str]:
             raise ValueError(f"'{name}' cannot name a group; choose another name")
         if not value.strip():
             raise ValueError(f"{name} is empty; give it a value")
-    if labels["age"].casefold() not in AGES:
+    if (age := meaning(labels["age"])) not in AGES:
         raise ValueError(f"age is '{labels['age']}', and age at banding must be young or adult")
-    return {**labels, "age": AGES[labels["age"].casefold()]}
+    return {**labels, "age": AGES[age]}
 
 
 def parse_group(text: str) -> dict[str, str]:

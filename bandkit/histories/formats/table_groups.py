@@ -1,6 +1,7 @@
 """The groups of an m-array or history table: every column that is not a year or a count."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import groupby
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from bandkit.errors import InputError
 from bandkit.files.numbers import cleaned, readings
 from bandkit.files.serialising import unguarded
-from bandkit.files.spellings import is_spreadsheet_error, meaning, one_spelling
+from bandkit.files.spellings import is_slip_of, is_spreadsheet_error, meaning, one_spelling
 from bandkit.files.tables import Table
 from bandkit.histories import labels
 from bandkit.histories.limits import check_limit
@@ -54,6 +55,7 @@ def typed_labels(table: Table, written: Columns, birds: NDArray[np.float64]) -> 
                 "Write the group's label."
             )
         _refuse_sums(table, name, columns[name], birds)
+        _refuse_slips(table, name, columns[name])
     return columns
 
 
@@ -109,6 +111,18 @@ def _are_measurements(name: str, levels: set[str]) -> bool:
     if len(levels) < 3 or not all(readings(level) for level in levels if cleaned(level)):
         return False
     return bool(_MEASURE.search(name)) or any(re.search("[0-9][.,][0-9]", one) for one in levels)
+
+
+def _refuse_slips(table: Table, name: str, cells: list[str]) -> None:
+    rows = Counter(cells)
+    check_limit(table.label, "groups", len(rows))
+    usual = [label for label in rows if rows[label] >= 3]
+    for label in (label for label in rows if rows[label] == 1):
+        for other in filter(partial(is_slip_of, label), usual):
+            raise InputError(
+                f"{table.where(cells.index(label))}: {name} is '{label}' on this line alone, and "
+                f"'{other}' on {rows[other]} others. Correct it, or give it a name less alike."
+            )
 
 
 def _refuse_sums(table: Table, name: str, cells: list[str], birds: NDArray[np.float64]) -> None:

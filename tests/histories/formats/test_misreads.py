@@ -112,6 +112,21 @@ def test_any_spelling_of_a_label_or_of_the_age_header(saved):
         assert_holds(read_marray(saved(typed)), rows)
 
 
+def test_a_label_in_two_encodings_is_one_group(saved):
+    rows = marray_rows(random.Random(9))
+    source = saved(rows)
+    source.data.write_bytes(source.data.read_bytes().replace("é".encode(), b"\xe9", 2))
+    assert_holds(read_marray(source), rows)
+
+
+@pytest.mark.parametrize("slip", ["St. Rmei", "St. Remy", "St. Remmi", "St. Remis"])
+def test_a_mistyped_label_is_refused(saved, slip):
+    rows = marray_rows(random.Random(10))
+    rows[3][2] = slip
+    with pytest.raises(InputError, match=f"line 4: site is '{slip}' on this line alone"):
+        read_marray(saved(rows))
+
+
 @pytest.mark.parametrize("labels", [("A+", "A-"), ("1.1", "1.10"), ("1-2", "12"), ("Aa", "AA")])
 def test_labels_that_differ_stay_apart(saved, labels):
     rows = [[label, year, 9, 0, 1] for label in labels for year in (1, 2)]
