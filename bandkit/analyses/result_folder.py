@@ -1,6 +1,7 @@
 """A fit's result folder: writing it, and opening it again."""
 
 import hashlib
+import io
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -75,7 +76,9 @@ def write_fit(
         write_texts(draft, files)
         if fit.sample and draws is not None:
             quantities = [row.quantity for row in rows]
-            write_posterior(draft / POSTERIOR, quantities, draws, fit.sample.draws.diverging)
+            content = io.BytesIO()  # HDF5 itself does not recover from a full disk
+            write_posterior(content, quantities, draws, fit.sample.draws.diverging)
+            (draft / POSTERIOR).write_bytes(content.getbuffer())
 
 
 def read_result(folder: Path) -> Any:

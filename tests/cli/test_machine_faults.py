@@ -89,6 +89,15 @@ def test_output_to_a_full_disk(tmp_path, arguments):
 
 
 @pytest.mark.bayes
+def test_draws_that_fill_the_disk(cli, tmp_path):
+    cli(*FIT, "--out", "fit")
+    before = (tmp_path / "fit/result.json").read_bytes()
+    done = cli(*FIT, "--seed", 2, "--out", "fit", code=3, **capped(resource.RLIMIT_FSIZE, 60_000))
+    assert "Error: Cannot write fit" in done.stderr and "Traceback" not in done.stderr
+    assert (tmp_path / "fit/result.json").read_bytes() == before
+
+
+@pytest.mark.bayes
 def test_too_many_draws_are_refused_before_sampling(cli):
     done = cli(*FIT, "--draws", 10**6, code=2, **capped(resource.RLIMIT_AS, 4 * 10**9))
     assert "Give --draws" in done.stderr and "Sampling" not in done.stderr

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from bandkit.version import __version__
 
 
 def write_posterior(
-    path: Path, quantities: Sequence[Quantity], draws: Vector, diverging: NDArray[np.bool_]
+    path: Path | BinaryIO, quantities: Sequence[Quantity], draws: Vector, diverging: NDArray[np.bool_]
 ) -> None:
     """A variable per parameter. One with several cells has a dimension such as `S_cell`."""
     # Not through xarray, whose writer imports all of Dask if it is installed.
