@@ -14,7 +14,10 @@ from bandkit.version import __version__
 
 
 def write_posterior(
-    path: Path | BinaryIO, quantities: Sequence[Quantity], draws: Vector, diverging: NDArray[np.bool_]
+    path: Path | BinaryIO,
+    quantities: Sequence[Quantity],
+    draws: Vector,
+    diverging: NDArray[np.bool_],
 ) -> None:
     """A variable per parameter. One with several cells has a dimension such as `S_cell`."""
     # Not through xarray, whose writer imports all of Dask if it is installed.
