@@ -14,7 +14,7 @@ from bandkit.documents.database import IngestDocument, IngestedFile
 from bandkit.documents.fail_on import FailOn, fail_on_warnings
 from bandkit.documents.provenance import envelope
 from bandkit.documents.result import Brief
-from bandkit.documents.warnings import Caution
+from bandkit.documents.warnings import Caution, warning_rows
 from bandkit.errors import InputError, UsageError
 from bandkit.exports.layout import parse_column_map
 from bandkit.files import limits
@@ -23,6 +23,7 @@ from bandkit.files.serialising import printable
 from bandkit.progress import SILENT, Progress
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 from bandkit.store.database import OlderFormatError, open_for_reading, open_for_writing
+from bandkit.store.doubts import find_doubts, find_losses
 from bandkit.store.overlaps import admit, withdraw
 from bandkit.store.sources import Source, list_sources, location_of
 
@@ -80,7 +81,7 @@ def ingest(
     refresh = refresh or replace
 
     cautions: list[Caution] = []
-    held = _held_sources(db, wait)
+    held, doubts = _held(db, wait, given)
     new: list[Source] = []
     if _not_held(given, held) or (refresh and _outdated(given, held)):
         with open_for_writing(db, wait) as connection:
@@ -97,9 +98,10 @@ def ingest(
                 file.sha256 == old.sha256 for file in given for old in held
             ):
                 raise _no_such_column(columns[min(loader.unmapped)])
+            doubts = _doubts(connection, given)
             # Before the commit, or the next run would find nothing new to warn of.
-            fail_on_warnings(codes, _document(given, held, new, [*cautions])["warnings"])
-    document = _document(given, held, new, cautions)
+            fail_on_warnings(codes, warning_rows([*cautions, *doubts]))
+    document = _document(given, held, new, [*cautions, *doubts])
     fail_on_warnings(codes, document["warnings"])
     return IngestResult(document)
 
@@ -167,15 +169,23 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _held_sources(db: Path, wait: float) -> list[Source]:
+def _held(db: Path, wait: float, given: list[_File]) -> tuple[list[Source], list[Caution]]:
     """Looked up without the write lock, so that a run with nothing new blocks no reader."""
     if not db.exists():
-        return []
+        return [], []
     try:
         with open_for_reading(db, wait) as connection:
-            return list_sources(connection)
+            return list_sources(connection), _doubts(connection, given)
     except OlderFormatError:
-        return []
+        return [], []
+
+
+def _doubts(connection: Connection, given: list[_File]) -> list[Caution]:
+    """What the files have lost, and every doubt that stands."""
+    hashes = {file.sha256 for file in given}
+    sources = {own.source: own for own in list_sources(connection) if own.sha256 in hashes}
+    losses = [loss for loss in find_losses(connection) if loss.source in sources]
+    return [*(loss.caution(sources[loss.source]) for loss in losses), *find_doubts(connection)]
 
 
 def _not_held(given: list[_File], held: list[Source]) -> list[_File]:
@@ -225,11 +235,5 @@ def _document(
             else:
                 unreported.remove(source)
             entries.append({**source.as_json(), "unchanged": unchanged})
-            if source.rows_rejected:
-                message = (
-                    f"{source.label}: {source.rows_rejected:,} of {source.rows_read:,} rows were "
-                    "rejected. `bandkit status --rejects` lists them."
-                )
-                cautions.append(Caution("rows-rejected", message))
     inputs = [InputFile(path=printable(str(file.path)), sha256=file.sha256) for file in given]
     return {**envelope(cautions, inputs), "files": entries}

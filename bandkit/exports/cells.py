@@ -35,6 +35,7 @@ class CellBatch:
     lines: np.ndarray
     columns: dict[int, pa.Array]  # by position in the file
     rejects: list[Reject] = field(default_factory=list)
+    headers: list[int] = field(default_factory=list)  # the lines that repeat the header
 
 
 def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatch]:
@@ -129,10 +130,12 @@ def _split_by_line(
     needed = 1 + max(at for name, at in layout.columns.items() if name != "other_bands")
     is_last = not run.endswith(b"\n")
     records = list(splitter.split(run.decode(), last=is_last))
-    lines, rows, rejects = [], [], []
+    lines, rows, rejects, headers = [], [], [], []
     for line, end, cells in records:
         doubtful = len(cells) <= species or _may_not_be_data(layout, cells[species])
         if doubtful and _is_not_data(layout, line, cells):
+            if layout.header.is_repeated_by(cells):
+                headers.append(line)
             continue
         if is_last and run and end == splitter.line:
             _refuse_if_cut(layout, line, cells)
@@ -143,7 +146,7 @@ def _split_by_line(
             lines.append(line)
             rows.append(cells + [""] * (width - len(cells)))
     columns = {at: pa.array([row[at] for row in rows], kind) for at, kind in types.items()}
-    return CellBatch(np.array(lines, dtype=np.int32), columns, rejects)
+    return CellBatch(np.array(lines, dtype=np.int32), columns, rejects, headers)
 
 
 def _is_not_data(layout: ColumnLayout, line: int, cells: list[str]) -> bool:

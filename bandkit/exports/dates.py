@@ -13,19 +13,55 @@ _MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "
 _YEAR_LAST = re.compile(r"([0-9]{1,2})[-/. ]([0-9]{1,2})[-/. ]([0-9]{4}|[0-9]{2})")
 
 
-def is_day_first(cells: Iterable[str], where: str) -> bool:
-    """Whether 01/02/2004 is in February, as the column's other dates show."""
-    found = filter(None, (_YEAR_LAST.fullmatch(_TIME.sub("", cell)) for cell in cells))
-    pairs = [(int(date[1]), int(date[2])) for date in found if date[1] != date[2]]
-    day_first = any(12 < first <= 31 for first, _ in pairs)
-    month_first = any(12 < second <= 31 for _, second in pairs)
-    if pairs and day_first == month_first:
-        raise InputError(
-            f"{where}: cannot tell whether the day or the month comes first in dates such as "
-            f"{pairs[0][0]:02}/{pairs[0][1]:02}. Write them as 2004-01-31, or export the year, "
-            "month and day columns too."
-        )
-    return day_first
+class DateColumn:
+    """How one column writes its dates, as all its cells so far show."""
+
+    def __init__(self, where: str) -> None:
+        self._where = where
+        self._seen: set[str] = set()
+        self._pairs: dict[
+            tuple[int, int], str
+        ] = {}  # the first two numbers, where the year is last
+        self._others: dict[tuple[int, int], str] = {}  # month and day, where their order is plain
+
+    def note(self, cells: Iterable[str]) -> None:
+        for cell in sorted({_TIME.sub("", cell) for cell in cells} - self._seen):
+            self._seen.add(cell)
+            if found := _YEAR_LAST.fullmatch(cell):
+                self._pairs.setdefault((int(found[1]), int(found[2])), cell)
+                continue
+            _, month, day = _parts(cell, False)
+            if 1 <= month <= 12 and 1 <= day <= 31:
+                self._others.setdefault((month, day), cell)
+
+    def is_day_first(self) -> bool:
+        """Whether 01/02/2004 is in February, as the column's other dates show."""
+        pairs = [(first, second) for first, second in self._pairs if first != second]
+        day_first = any(12 < first <= 31 for first, _ in pairs)
+        month_first = any(12 < second <= 31 for _, second in pairs)
+        if pairs and day_first == month_first:
+            raise InputError(
+                f"{self._where}: cannot tell whether the day or the month comes first in dates "
+                f"such as {pairs[0][0]:02}/{pairs[0][1]:02}. Write them as 2004-01-31, or export "
+                "the year, month and day columns too."
+            )
+        return day_first
+
+    def refuse_mixture(self) -> None:
+        """A spreadsheet that expects the other order swaps the days up to 12 with their months,
+        and leaves the rest as text. Rows from other files may lie among them."""
+        swappable = [cell for (month, day), cell in self._others.items() if month != day <= 12]
+        all_early = all(day <= 12 for _, day in self._others)
+        all_late = all(max(pair) > 12 for pair in self._pairs)
+        # Among so many days of the year, chance would give some on each side of the 12th.
+        telling = (all_early and len(self._others) >= 12) or (all_late and len(self._pairs) >= 24)
+        if swappable and self._pairs and (telling or (all_early and all_late)):
+            raise InputError(
+                f"{self._where}: dates up to the 12th are written like {swappable[0]}, and later "
+                f"ones like {next(iter(self._pairs.values()))}. A spreadsheet has converted the "
+                "first kind, and has probably swapped their day and month. Use the original "
+                "export, or export the year, month and day columns too."
+            )
 
 
 def parse_date(text: str, day_first: bool) -> int:

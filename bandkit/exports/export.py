@@ -1,7 +1,7 @@
 """The exports in a file, each as a stream of batches of canonical rows."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pyarrow as pa
@@ -21,12 +21,14 @@ _BATCH_ROWS = 250_000
 _BATCH_REJECTS = 20_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Batch:
-    releases: list[pa.Table]
-    encounters: list[pa.Table]
-    rejects: list[Reject]
-    rows_read: int
+    releases: list[pa.Table] = field(default_factory=list)
+    encounters: list[pa.Table] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+    losses: list[pa.Table] = field(default_factory=list)  # of rejected rows and unreadable values
+    headers: list[int] = field(default_factory=list)  # the lines that repeat the header
+    rows_read: int = 0
 
 
 @dataclass(frozen=True)
@@ -67,21 +69,22 @@ def read_exports(
 def _batches(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[Batch]:
     validator = Validator(layout)
     tables: list[pa.Table] = []
-    rejects: list[Reject] = []
+    batch = Batch()
     for cells in read_cells(layout, runs):
-        if not len(cells.lines):
-            rejects += cells.rejects
-        else:
-            table, rejected = validator.validate(cells)
-            tables.append(table)
-            rejects += rejected
-        if sum(map(len, tables)) >= _BATCH_ROWS or len(rejects) >= _BATCH_REJECTS:
-            yield _batch(layout, tables, rejects)
-            tables, rejects = [], []
-    yield _batch(layout, tables, rejects)
+        rows, rejects, losses = validator.validate(cells)
+        tables += [rows] if rows else []
+        batch.rejects += rejects
+        batch.losses += losses
+        batch.headers += cells.headers
+        if sum(map(len, tables)) >= _BATCH_ROWS or len(batch.rejects) >= _BATCH_REJECTS:
+            yield _filled(batch, layout, tables)
+            tables, batch = [], Batch()
+    validator.finish()
+    yield _filled(batch, layout, tables)
 
 
-def _batch(layout: ColumnLayout, tables: list[pa.Table], rejects: list[Reject]) -> Batch:
-    good = sum(map(len, tables))
-    releases, encounters = canonical_rows(layout, pa.concat_tables(tables)) if good else ([], [])
-    return Batch(releases, encounters, rejects, good + len(rejects))
+def _filled(batch: Batch, layout: ColumnLayout, tables: list[pa.Table]) -> Batch:
+    if tables:
+        batch.releases, batch.encounters = canonical_rows(layout, pa.concat_tables(tables))
+    batch.rows_read = sum(map(len, tables)) + len(batch.rejects)
+    return batch

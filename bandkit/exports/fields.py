@@ -24,6 +24,12 @@ class Field:
     parse: Parser
     type: pa.DataType
     may_be_empty: bool = True
+    is_vital: bool = False
+    """Whether an unreadable value costs the row even though it may be empty."""
+
+    @property
+    def is_optional(self) -> bool:
+        return self.may_be_empty and not self.is_vital
 
 
 def export_fields(delimiter: str) -> dict[str, Field]:
@@ -47,18 +53,18 @@ def export_fields(delimiter: str) -> dict[str, Field]:
         "event_type": Field(_word({"B": "B", "E": "E"}), text, False),
         "species": Field(species, pa.int16(), False),
         "count": Field(_count("." if delimiter == ";" else ","), pa.int32(), False),
-        "band": Field(_band, pa.int64()),
-        "original_band": Field(_band, pa.int64()),
+        "band": Field(_band, pa.int64(), is_vital=True),
+        "original_band": Field(_band, pa.int64(), is_vital=True),
         "other_bands": Field(_lowest_band, pa.int64()),
         "band_status": Field(_characters(1), text),
         "band_type": Field(_characters(2), text),
-        "age": Field(_code(range(9), "0-8", ages), small),
+        "age": Field(_code(range(9), "0-8", ages), small, is_vital=True),
         "sex": Field(_code((0, 4, 5, 6, 7), "0 or 4-7", {"U": 0, "M": 4, "F": 5}), small),
         "status": Field(_code(range(2, 10), "2-9 or -", {"-": 0}), small),
         "extra_info": Field(_code(range(100), "00-99 or --", {"--": None}), small),
         "banding_day_code": Field(_code(range(7), "0-6"), small),
         "banding_country": Field(_region, text),
-        "how_obtained": Field(_TWO_DIGITS, small),
+        "how_obtained": Field(_TWO_DIGITS, small, is_vital=True),
         "present_condition": Field(_code(range(15), "00-14"), small),
         "who_obtained": Field(_TWO_DIGITS, small),
         "seasons_survived": Field(_code(range(-99, 100), "a whole number up to 99"), small),

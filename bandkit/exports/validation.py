@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bandkit.exports.cells import CellBatch, Reject
-from bandkit.exports.dates import is_day_first, parse_date
+from bandkit.exports.dates import DateColumn, parse_date
 from bandkit.exports.fields import BAND_DIGITS, BadValueError, Field, export_fields
 from bandkit.exports.layout import ColumnLayout
+from bandkit.exports.losses import describe_losses
 from bandkit.files.numbers import cleaned
 from bandkit.files.serialising import printable
 
@@ -20,32 +21,65 @@ _LONGEST_SHOWN = 40
 _MONTH_LENGTHS = np.array([31, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31] + [31] * 87)
 
 
+class Validated(NamedTuple):
+    rows: pa.Table | None
+    rejects: list[Reject]
+    losses: list[pa.Table]
+
+
 class Validator:
     """Validates the batches of one export."""
 
     def __init__(self, layout: ColumnLayout) -> None:
         self.layout = layout
         self.fields = export_fields(layout.header.delimiter)
+        self.dates: dict[str, DateColumn] = {}
         self.parse = lru_cache(maxsize=200_000)(self._parse)
 
-    def validate(self, cells: CellBatch) -> tuple[pa.Table, list[Reject]]:
-        """The good rows, with `line` and a column per field, and the others with their reasons."""
+    def validate(self, cells: CellBatch) -> Validated:
+        """The good rows, with `line` and a column per field, and what was lost of the others."""
+        ragged = pa.table({"line": pa.array([row.line for row in cells.rejects], pa.int32())})
+        losses = [self._losses(ragged)] if cells.rejects else []
+        if not len(cells.lines):
+            return Validated(None, cells.rejects, losses)
         columns = {"line": pa.array(cells.lines)}
         reasons: dict[int, str] = {}
+        unreadable = {}
         for name, at in self.layout.columns.items():
-            if name not in self.fields:
-                self.fields[name] = self._date_field(name, cells.columns[at])
-            columns[name] = self._column(name, cells.columns[at], reasons)
+            if name.endswith("_date"):
+                self._note_dates(name, cells.columns[at])
+            columns[name], why = self._column(name, cells.columns[at])
+            if why is not None and self.fields[name].is_optional:
+                unreadable[name] = why
+            elif why is not None:
+                rows = pc.indices_nonzero(why.is_valid()).to_pylist()
+                reasons = dict(zip(rows, why.drop_null().to_pylist(), strict=True)) | reasons
         for event in ("banding", "encounter"):
             _split_date(columns, event)
             _blur_impossible_days(columns, event)
         reasons = dict(self._without_band(columns)) | reasons
         table = pa.table(columns)
-        if not reasons:
-            return table, cells.rejects
         good = np.ones(len(table), dtype=bool)
         good[list(reasons)] = False
-        return table.filter(good), sorted(cells.rejects + self._rejects(cells, reasons))
+        for name, why in unreadable.items():
+            lost = pc.and_(why.is_valid(), good)
+            losses.append(self._losses(table.filter(lost), name, why.filter(lost)))
+        if not reasons:
+            return Validated(table, cells.rejects, losses)
+        rejects = sorted(cells.rejects + self._rejects(cells, reasons))
+        return Validated(table.filter(good), rejects, [*losses, self._losses(table.filter(~good))])
+
+    def _losses(
+        self, rows: pa.Table, field: str | None = None, reasons: pa.Array | None = None
+    ) -> pa.Table:
+        holds = self.layout.holds
+        is_grouped = holds != "encounters" and "count" in self.layout.columns
+        return describe_losses(holds, rows, is_grouped=is_grouped, field=field, reasons=reasons)
+
+    def finish(self) -> None:
+        """Refuse what only the whole file can show."""
+        for dates in self.dates.values():
+            dates.refuse_mixture()
 
     def _parse(self, name: str, cell: str) -> tuple[Any, str | None]:
         """A value, or the reason why there is none."""
@@ -59,8 +93,9 @@ class Validator:
         except BadValueError as error:
             return None, f"{self.layout.name(name)} is '{_shown(text)}'; {error}"
 
-    def _column(self, name: str, cells: pa.Array, reasons: dict[int, str]) -> pa.Array:
-        kind = self.fields[name].type
+    def _column(self, name: str, cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+        """The values and, if any is unreadable, each row's reason."""
+        kind, why = self.fields[name].type, None
         is_coded = pa.types.is_dictionary(cells.type)
         distinct = cells.dictionary if is_coded else cells
         if name in ("band", "original_band"):
@@ -74,22 +109,22 @@ class Validator:
             parsed = [self.parse(name, cell) for cell in distinct.filter(rest).to_pylist()]
             values = pc.replace_with_mask(values, rest, pa.array([v for v, _ in parsed], kind))
             if any(reason for _, reason in parsed):
-                why = np.full(len(distinct), None, dtype=object)
-                why[pc.indices_nonzero(rest).to_numpy()] = [reason for _, reason in parsed]
-                at_fault = why.astype(bool)
-                entries = cells.indices.to_numpy() if is_coded else np.arange(len(cells))
-                for row in np.flatnonzero(at_fault[entries]).tolist():
-                    reasons.setdefault(row, why[entries[row]])
+                reasons = pa.array([reason for _, reason in parsed], pa.string())
+                why = pc.replace_with_mask(pa.nulls(len(distinct), pa.string()), rest, reasons)
         if kind == pa.float64():  # about a metre; programs differ in the digits that they keep
             values = pc.round(values, 5)
-        return values.take(cells.indices) if is_coded else values
+        if not is_coded:
+            return values, why
+        return values.take(cells.indices), None if why is None else why.take(cells.indices)
 
-    def _date_field(self, name: str, cells: pa.Array) -> Field:
+    def _note_dates(self, name: str, cells: pa.Array) -> None:
         where = f"{self.layout.label}, column '{self.layout.name(name)}'"
-        day_first = is_day_first(map(cleaned, cells.dictionary.to_pylist()), where)
+        dates = self.dates.setdefault(name, DateColumn(where))
+        dates.note(map(cleaned, cells.dictionary.to_pylist()))
         event = name.removesuffix("date")
         only_day = all(event + part in self.layout.columns for part in ("year", "month"))
-        return Field(partial(parse_date, day_first=day_first), pa.int32(), may_be_empty=only_day)
+        parse = partial(parse_date, day_first=dates.is_day_first())
+        self.fields[name] = Field(parse, pa.int32(), may_be_empty=only_day)
 
     def _without_band(self, columns: dict[str, pa.Array]) -> Iterator[tuple[int, str]]:
         names = [name for name in ("band", "original_band") if name in columns]

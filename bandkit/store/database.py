@@ -32,12 +32,8 @@ class OlderFormatError(InputError):
 def open_for_reading(path: Path, wait: float = DEFAULT_WAIT) -> Iterator[Connection]:
     """A read-only connection. A reader blocks every writer, so leave the block soon."""
     with _open_ours(path, wait) as connection, _interruptible(connection):
-        if _version(connection, path) < len(_migrations()):
-            raise OlderFormatError(
-                f"{path} has an older format. Run `bandkit ingest` on any of its files to "
-                "upgrade it; no data will change."
-            )
         try:
+            _migrate(connection, path, _version(connection, path), in_memory=True)
             yield connection
         except (duckdb.IOException, duckdb.SerializationException) as error:
             raise InputError(_damaged(path, error)) from error
@@ -82,6 +78,20 @@ def _migrations() -> list[Path]:
     return sorted(bundled("sql", "migrations").glob("*.sql"))
 
 
+def _migrate(connection: Connection, path: Path, version: int, *, in_memory: bool = False) -> None:
+    """Apply the migrations that follow `version`. A reader can apply those that only add tables."""
+    for migration in _migrations()[version:]:
+        sql = migration.read_text(encoding="utf-8")
+        if in_memory:
+            if {step.type.name for step in connection.extract_statements(sql)} != {"CREATE"}:
+                raise OlderFormatError(
+                    f"{path} has an older format. Run `bandkit ingest` on any of its files to "
+                    "upgrade it; no data will change."
+                )
+            sql = sql.replace("CREATE TABLE", "CREATE TEMP TABLE")
+        connection.execute(sql)
+
+
 @contextmanager
 def _transaction(path: Path, wait: float, *, new: bool) -> Iterator[Connection]:
     # Closing rolls back.
@@ -89,8 +99,7 @@ def _transaction(path: Path, wait: float, *, new: bool) -> Iterator[Connection]:
         connection.execute(f"SET memory_limit = '{_WRITER_MEMORY}'")
         connection.execute(f"SET threads = least(current_setting('threads'), {_WRITER_THREADS})")
         connection.begin()
-        for migration in _migrations()[0 if new else _version(connection, path) :]:
-            connection.execute(migration.read_text(encoding="utf-8"))
+        _migrate(connection, path, 0 if new else _version(connection, path))
         # Rewritten every time, so that two writers in one process conflict.
         if new:
             connection.execute("INSERT INTO bandkit VALUES (0)")

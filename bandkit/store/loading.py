@@ -8,10 +8,12 @@ from bandkit.errors import InputError
 from bandkit.exports.export import Export
 from bandkit.files import limits
 from bandkit.progress import Progress
+from bandkit.store.doubts import keep_doubt
 from bandkit.store.queries import query
 from bandkit.store.sources import Source, save_source
 
 _REASONS_SHOWN = 5
+_FEW_VALUES = 10
 _FULL_SHEETS = (2**16, 2**20)
 _SAY_EVERY_ROWS = 2_000_000
 
@@ -27,6 +29,7 @@ def load_export(
     for batch in export.batches:
         _insert(connection, "release_rows", source, batch.releases)
         _insert(connection, "encounter_rows", source, batch.encounters)
+        _insert(connection, "losses", source, batch.losses)
         if batch.rejects:
             columns = list(zip(*batch.rejects, strict=True))
             rejects = pa.table(columns, names=["line", "reason", "record"])
@@ -45,22 +48,38 @@ def load_export(
     source.rows_loaded = source.rows_read - source.rows_rejected - source.rows_duplicate
     if 100 * source.rows_rejected > max_rejected * source.rows_read or not source.rows_loaded:
         raise _too_many_rejects(connection, source, f"{max_rejected:g}% (--max-rejected)")
+    _refuse_unreadable_column(connection, source, max_rejected)
+    connection.execute(query("store/date_losses"), {"source": source.source})
     save_source(connection, source)
-    return _cautions(source)
+    doubt_length(connection, source)
+    if not source.rows_duplicate:
+        return []
+    message = f"{source.label}: {source.rows_duplicate:,} rows repeat others, and count once."
+    return [Caution("rows-repeated", message)]
 
 
-def _cautions(source: Source) -> list[Caution]:
-    cautions = []
-    if source.rows_duplicate:
-        message = f"{source.label}: {source.rows_duplicate:,} rows repeat others, and count once."
-        cautions.append(Caution("rows-repeated", message))
+def doubt_length(connection: Connection, source: Source) -> None:
     if source.rows_read + 1 in _FULL_SHEETS:
         message = (
             f"{source.label} has exactly as many rows as fit in a spreadsheet, so its end was "
             "probably cut off. Use the original export."
         )
-        cautions.append(Caution("spreadsheet-full", message))
-    return cautions
+        keep_doubt(connection, Caution("spreadsheet-full", message), source, of_overlap=False)
+
+
+def _refuse_unreadable_column(connection: Connection, source: Source, max_rejected: float) -> None:
+    """A few bad values are slips. A column of them holds something else."""
+    most = max(_FEW_VALUES, source.rows_read * max(50, max_rejected) / 100)
+    for field, rows, line, reason in connection.execute(
+        "SELECT field, count(*), min(line), arg_min(reason, line) FROM losses "
+        "WHERE source = ? AND field IS NOT NULL GROUP BY field HAVING count(*) > ? ORDER BY ALL",
+        [source.source, most],
+    ).fetchall():
+        raise InputError(
+            f"{source.label}: {field} is unreadable in {rows:,} of the {source.rows_read:,} rows, "
+            f"so nothing was loaded.\n  line {line}: {reason}\nCorrect the column, or use --map "
+            "FIELD=COLUMN if the wrong one was read. --max-rejected 100 loads the rows without it."
+        )
 
 
 def _insert(connection: Connection, table: str, source: Source, batches: list[pa.Table]) -> None:
@@ -88,6 +107,12 @@ def _set_aside_repeats(connection: Connection, source: Source, table: str, finde
         "FROM repeats WHERE differs",
         this,
     ).fetchall()
+    connection.execute(
+        "INSERT INTO losses BY NAME SELECT source, line, 'bandings' AS kind, species, bird, "
+        "0 AS birds FROM release_rows "
+        "WHERE source = $source AND line IN (SELECT line FROM repeats WHERE differs)",
+        this,
+    )
     source.rows_rejected += contradictions
     source.rows_duplicate += repeats - contradictions
 

@@ -68,7 +68,7 @@ def save_source(connection: Connection, source: Source) -> None:
 
 
 def delete_source(connection: Connection, source: Source) -> None:
-    for table in (*ROW_TABLES, "rejects", "sources"):
+    for table in (*ROW_TABLES, "rejects", "losses", "doubts", "appended", "sources"):
         connection.execute(f"DELETE FROM {table} WHERE source = ?", [source.source])
 
 

@@ -136,8 +136,7 @@ def test_spellings_of_a_band(tmp_path, band):
         ("R Month", "13", "allowed: 1-12, 82"),
         ("R Year", "", "R Year is empty"),
         ("R Year", "02", "allowed: 1900-2199"),
-        ("GISRLat", "424", "from -90 to 90"),
-        ("Sex", "\x1b[2J", r"'\x1b[2J'"),
+        ("How Obt", "\x1b[2J", r"'\x1b[2J'"),
     ],
 )
 def test_a_bad_row_is_rejected_with_its_line(tmp_path, column, cell, reason):
