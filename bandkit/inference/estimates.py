@@ -14,7 +14,7 @@ Z95 = 1.959963984540054
 
 @dataclass(frozen=True)
 class Estimate:
-    """Intervals are 95%. By maximum likelihood, one that is in doubt has no SE and no interval."""
+    """Intervals are 95%. By maximum likelihood, a rate in doubt has no SE and no interval."""
 
     quantity: Quantity
     estimate: float

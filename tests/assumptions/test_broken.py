@@ -109,6 +109,7 @@ def test_reporting_rises_while_harvest_is_additive(birds, tmp_path, method):
     assert "reporting-rate-trend" in Fitted(data, "brownie", **settings).warnings
     told = Fitted(data, "brownie", reporting_rates=table, **settings)
     assert told.rows["rho"].median < -0.7
+    assert "additive" in told.document["checks"]["correlation"]["classes"][0]["conclusion"]
     assert "reporting-rate-trend" not in told.warnings
     assert told.rows["f[time=2010]"].estimate == pytest.approx(harvest[22] * 0.8, rel=0.05)
 

@@ -102,7 +102,9 @@ def _one_class(fit: Fit, pair: Correlation) -> CorrelationRow:
     found = conclusion(masses) if masses else _from_interval(estimate)
     return {
         "at": dict(pair.at),
-        "rho": _quantiles() if estimate.doubt else _quantiles(estimate.median, *interval),
+        "rho": _quantiles()
+        if estimate.doubt == "confounded"
+        else _quantiles(estimate.median, *interval),
         "bins": masses,
         "density": _density(rho) if fit.sample else None,
         "slope": _summary(slope, estimate),
@@ -113,7 +115,7 @@ def _one_class(fit: Fit, pair: Correlation) -> CorrelationRow:
 
 
 def _from_interval(rho: Estimate) -> str:
-    if rho.doubt or not np.isfinite([rho.lower, rho.upper]).all():
+    if not np.isfinite([rho.lower, rho.upper]).all():
         return CANNOT_TELL
     low, high = np.searchsorted(EDGES, [rho.lower, rho.upper])
     return BINS[low] if low == high else ADDITIVE if high < 3 else CANNOT_TELL

@@ -20,7 +20,7 @@ from bandkit.inference.mle import identifiability
 from bandkit.inference.mle.identifiability import Identifiability
 from bandkit.inference.mle.laplace import MarginalMode, maximise_marginal
 from bandkit.inference.mle.optimisation import Mode, find_modes
-from bandkit.inference.mle.unknown_sds import root_over_sds
+from bandkit.inference.mle.unknown_sds import NormalApproximation
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import Quantity, variance_components
 from bandkit.inference.problem import Problem
@@ -79,8 +79,8 @@ def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
     roots, components = [found.information.root], []
     if design.effects:
         best = maximise_marginal(problem.likelihood, mode.point)
-        roots = [best.root, root_over_sds(problem.likelihood, best)]
-        components = _components(problem, best)
+        normal = NormalApproximation(problem.likelihood, best)
+        roots, components = [best.root, normal.root_over_sds()], _components(problem, best, normal)
     slopes = derivatives(problem.quantities, best.point, np.diag(design.units)) / design.units
     se = np.max([np.linalg.norm(slopes @ root, axis=1) for root in roots], axis=0)
     rows, values = problem.quantities.rows, problem.quantities(best.point)
@@ -99,7 +99,9 @@ def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
     )
 
 
-def _components(problem: Problem, best: MarginalMode) -> list[Estimate]:
+def _components(
+    problem: Problem, best: MarginalMode, normal: NormalApproximation
+) -> list[Estimate]:
     design, values = problem.design, best.components
     rows, sds = variance_components(design), len(design.effect_sds)
     doubts: list[Doubt | None] = ["boundary" if sd < 1e-3 else None for sd in values[:sds]]
@@ -107,11 +109,15 @@ def _components(problem: Problem, best: MarginalMode) -> list[Estimate]:
         is_moot = doubts[pair.survival] or doubts[pair.recovery]
         doubts.append("confounded" if is_moot else "boundary" if abs(rho) > 0.9999 else None)
     se = best.component_se
-    return [
-        estimate
-        for part, bounds in ((slice(sds), POSITIVE), (slice(sds, None), CORRELATION))
-        for estimate in from_maximum(rows[part], values[part], se[part], doubts[part], bounds)
-    ]
+    estimates = from_maximum(rows[:sds], values[:sds], se[:sds], doubts[:sds], POSITIVE)
+    for index, rho in enumerate(
+        from_maximum(rows[sds:], values[sds:], se[sds:], doubts[sds:], CORRELATION)
+    ):
+        if rho.doubt != "confounded":
+            lower, upper = normal.rho_interval(index)
+            rho = replace(rho, lower=lower, upper=upper)
+        estimates.append(rho)
+    return estimates
 
 
 def _sample(

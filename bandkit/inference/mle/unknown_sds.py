@@ -1,54 +1,101 @@
-"""The error of estimates with random effects, over all the SDs that the data allow.
+"""The uncertainty of a fit with random effects, over all the SDs and rhos that the data allow.
 
 The delta method sees only SDs near their estimates. Where one is 0 it takes every year to be known
-as well as the mean is. docs/engine.md has the equations.
+as well as the mean is, and where rho is near -1 it allows any rho at all.
+docs/engine.md has the equations.
 """
+
+from functools import cache
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import brentq, minimize
 
 from bandkit.arrays import Vector
+from bandkit.inference.estimates import Z95
 from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.mle.laplace import MarginalMode
 from bandkit.inference.mle.optimisation import observed_information, rescaled
 
 _LEAST_SD, _MOST_RHO, _RIDGE, _POINTS = 0.05, 0.95, 1e-3, 16
+_FIXED = -2
+"""In place of an SD's index, which is -1 for an effect whose SD is known."""
 _SDS = np.geomspace(1e-3, 4, 400)
 
 
-def root_over_sds(likelihood: Likelihood, best: MarginalMode) -> Vector:
-    """The coefficients' mean squared error about `best.point` is root @ root.T."""
-    design, units = likelihood.design, likelihood.design.units
-    sds, rhos = np.split(best.components, [len(design.effect_sds)])
-    sds = np.maximum(sds, _LEAST_SD)
-    basis = design.basis(np.concatenate([sds, np.clip(rhos, -_MOST_RHO, _MOST_RHO)]))
-    # A normal approximation to the likelihood of x, where the coefficients are centre + basis @ x.
-    values, vectors = np.linalg.eigh(
-        observed_information(rescaled(likelihood, units), best.point / units)
-    )
-    half = (vectors * np.sqrt(np.maximum(values, 0))).T / units
-    owner = np.array([-2] * len(design.fixed) + [effect.sd for effect in design.effects])
-    effects = np.where(owner == -2, 0, best.point)
-    information = (half @ basis).T @ (half @ basis)
-    score = basis.T @ (likelihood(best.point)[1] + half.T @ (half @ effects))
+class NormalApproximation:
+    """The likelihood taken as normal round its maximum, in coefficients that are `basis @ x`.
 
-    def posterior(scales: Vector) -> tuple[Vector, Vector]:
+    The effects' part of x is standard normal, at SDs and rhos near those of the maximum.
+    """
+
+    def __init__(self, likelihood: Likelihood, best: MarginalMode) -> None:
+        self._design = design = likelihood.design
+        sds, self._rhos = np.split(best.components, [len(design.effect_sds)])
+        self._sds, units = np.maximum(sds, _LEAST_SD), design.units
+        near = np.concatenate([self._sds, np.clip(self._rhos, -_MOST_RHO, _MOST_RHO)])
+        self._basis = basis = design.basis(near)
+        information = observed_information(rescaled(likelihood, units), best.point / units)
+        values, vectors = np.linalg.eigh(information)
+        half = (vectors * np.sqrt(np.maximum(values, 0))).T / units
+        self._owner = np.array([_FIXED] * len(design.fixed) + [e.sd for e in design.effects])
+        effects = np.where(self._owner == _FIXED, 0, best.point)
+        self._reported = np.linalg.solve(basis, effects)
+        self._information = (half @ basis).T @ (half @ basis)
+        self._score = basis.T @ (likelihood(best.point)[1] + half.T @ (half @ effects))
+        self._mean, self._covariance = self._posterior(np.ones(len(sds)))
+
+    def root_over_sds(self) -> Vector:
+        """The coefficients' mean squared error about the maximum is root @ root.T."""
+        rng, scales = np.random.default_rng(0), np.empty((_POINTS, len(self._sds)))
+        for index, sd in enumerate(self._sds):
+            own = np.flatnonzero(self._owner == index)
+            quantiles = _quantiles(self._mean[own], self._covariance[np.ix_(own, own)], sd)
+            scales[:, index] = rng.permutation(quantiles) / sd
+        error = np.zeros(self._information.shape)
+        for mean, covariance in map(self._posterior, scales):
+            error += (covariance + np.outer(*[mean - self._reported] * 2)) / _POINTS
+        return self._basis @ np.linalg.cholesky(error + 1e-12 * np.diag(np.diag(error)))
+
+    def rho_interval(self, index: int) -> tuple[float, float]:
+        """The 95% interval of a correlation, by its likelihood profiled over its two SDs."""
+        pair, estimate = self._design.correlations[index], float(self._rhos[index])
+        own = np.flatnonzero(np.isin(self._owner, (pair.survival, pair.recovery)))
+        block, unit = np.ix_(own, own), np.eye(len(own))
+        # What the data say of these effects, with all else integrated out.
+        precision, inverse = (
+            np.linalg.inv(self._covariance[block]),
+            np.linalg.inv(self._basis[block]),
+        )
+        information, score = precision - unit, precision @ self._mean[own]
+        effects = own - len(self._design.fixed)
+
+        def deviance(two_sds: Vector, rho: float) -> float:
+            sds, angles = self._sds.copy(), np.full(len(self._rhos), np.arcsin(rho))
+            sds[[pair.survival, pair.recovery]] = np.abs(two_sds)
+            loading = inverse @ self._design.loading(sds, angles, among=effects.tolist())
+            total, along = unit + loading.T @ information @ loading, loading.T @ score
+            return float(np.linalg.slogdet(total)[1] - along @ np.linalg.solve(total, along))
+
+        @cache
+        def profile(rho: float) -> float:
+            start = self._sds[[pair.survival, pair.recovery]]
+            return minimize(deviance, start, (rho,), "Nelder-Mead", tol=2e-3).fun
+
+        limit = profile(estimate) + Z95**2
+        lower, upper = (
+            end
+            if profile(end) <= limit
+            else brentq(lambda r: profile(r) - limit, estimate, end, xtol=1e-3)
+            for end in (-1.0, 1.0)
+        )
+        return lower, upper
+
+    def _posterior(self, scales: Vector) -> tuple[Vector, Vector]:
         """Of x, with each SD multiplied by its scale."""
-        prior = np.append(scales**-2, [_RIDGE, 1])[owner]
-        covariance = cho_solve(cho_factor(information + np.diag(prior)), np.eye(len(owner)))
-        return covariance @ score, covariance
-
-    mean, covariance = posterior(np.ones(len(sds)))
-    rng, scales = np.random.default_rng(0), np.empty((_POINTS, len(sds)))
-    for index, sd in enumerate(sds):
-        own = np.flatnonzero(owner == index)
-        quantiles = _quantiles(mean[own], covariance[np.ix_(own, own)], sd)
-        scales[:, index] = rng.permutation(quantiles) / sd
-    error, reported = np.zeros(information.shape), np.linalg.solve(basis, effects)
-    for mean, covariance in map(posterior, scales):
-        gap = mean - reported
-        error += (covariance + np.outer(gap, gap)) / _POINTS
-    return basis @ np.linalg.cholesky(error + 1e-12 * np.diag(np.diag(error)))
+        prior = np.diag(np.append(scales**-2, [_RIDGE, 1])[self._owner])
+        covariance = cho_solve(cho_factor(self._information + prior), np.eye(len(prior)))
+        return covariance @ self._score, covariance
 
 
 def _quantiles(mean: Vector, covariance: Vector, sd: float) -> Vector:

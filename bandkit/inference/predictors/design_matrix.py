@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
@@ -147,17 +147,22 @@ class DesignMatrix:
                     mean[column] += value / len(cells)
         return mean
 
-    def loading(self, sds: Vector, angles: Vector) -> Vector:
-        """The matrix that turns standard normals into effects. Each rho is its angle's sine."""
-        angle_of = {
-            pair.survival: angle for pair, angle in zip(self.correlations, angles, strict=True)
-        }
-        matrix = np.diag([sds[e.sd] if e.sd >= 0 else e.known_sd for e in self.effects])
-        for index, effect in enumerate(self.effects):
+    def loading(self, sds: Vector, angles: Vector, among: Sequence[int] | None = None) -> Vector:
+        """The matrix that turns standard normals into effects, or into some with their partners.
+
+        Each rho is its angle's sine.
+        """
+        pairs = zip(self.correlations, angles, strict=True)
+        angle_of = {pair.survival: angle for pair, angle in pairs}
+        row_of = {index: row for row, index in enumerate(among or range(len(self.effects)))}
+        matrix = np.zeros((len(row_of), len(row_of)))
+        for index, row in row_of.items():
+            effect = self.effects[index]
+            matrix[row, row] = sd = sds[effect.sd] if effect.sd >= 0 else effect.known_sd
             if effect.partner is not None:
-                matrix[index, effect.partner] = sds[effect.sd] * np.sin(angle_of[effect.sd])
-                matrix[index, index] *= np.cos(angle_of[effect.sd])
-        return matrix.reshape(len(self.effects), len(self.effects))
+                matrix[row, row_of[effect.partner]] = sd * np.sin(angle_of[effect.sd])
+                matrix[row, row] *= np.cos(angle_of[effect.sd])
+        return matrix
 
     def basis(self, components: Vector) -> Vector:
         """Coefficients from the fixed ones in their units and standard normal effects.
