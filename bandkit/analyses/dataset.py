@@ -5,13 +5,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from bandkit.analyses.file_marks import marks_in_file
 from bandkit.analyses.study import Study
-from bandkit.documents.common import AuditedDocument, AuditRow, InputFile
+from bandkit.documents.common import AuditedDocument, AuditRow, InputFile, Mark
 from bandkit.documents.provenance import envelope, file_input
 from bandkit.documents.warnings import Caution
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.options import DataFile
+from bandkit.models import MODELS
 from bandkit.selection.seasons import banded_long_before, not_pre_season
 
 if TYPE_CHECKING:
@@ -31,13 +33,15 @@ class Dataset:
     places: dict[str, list[list[float]]] = field(default_factory=dict)
     """`bandings` and `recoveries`, each a list of [longitude, latitude, birds], for the map."""
     warnings: list[Caution] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    """The seasons and cohorts that the encounters do not cover."""
 
     def account(self, cautions: Sequence[Caution] = (), **settings: Any) -> AuditedDocument:
         """What every document about these data has: the audit, warnings and provenance."""
         made = envelope(
             [*cautions, *self.warnings], self.inputs, selection=self.selection, **settings
         )
-        return {**made, "audit": self.audit, "totals": self.totals}
+        return {**made, "audit": self.audit, "totals": self.totals, "incomplete": self.marks}
 
     def document(self, body: dict[str, Any]) -> dict[str, Any]:
         return {**body, **self.account()}
@@ -53,9 +57,11 @@ def load_dataset(
     """
     if study.data is not None:
         dataset = _from_file(study)
+        warnings, marks = marks_in_file(study.data, dataset.histories.years)
+        dataset = replace(dataset, warnings=[*dataset.warnings, *warnings], marks=marks)
     else:
         with selected_records(study) as selected:
-            dataset = _from_database(selected, live, robust, with_states)
+            dataset = _from_database(selected, study, live, robust, with_states)
     histories = dataset.histories
     if not live:
         histories = reduction.withhold_recaptures(reduction.withhold_resightings(histories))
@@ -103,12 +109,16 @@ def _from_file(study: Study) -> Dataset:
     return replace(dataset, warnings=list(file_doubts(histories)))
 
 
-def _from_database(selected: "Selected", live: bool, robust: bool, with_states: bool) -> Dataset:
+def _from_database(
+    selected: "Selected", study: Study, live: bool, robust: bool, with_states: bool
+) -> Dataset:
     from bandkit.histories.from_database.assembly import assemble_histories
     from bandkit.histories.from_database.counting import count_marray, map_points
     from bandkit.selection.values import as_ranges
 
-    applied, audit, warnings = selected.applied, selected.audit, selected.warnings
+    model = MODELS.get(study.model or "")
+    doubts = selected.doubts(recoveries=model is None or model.uses_recoveries, recaptures=live)
+    applied, audit, warnings = selected.applied, selected.audit, doubts.warnings
     if live:
         assembled = assemble_histories(selected, robust=robust, with_states=with_states)
         histories, audit = assembled.histories, assembled.audit
@@ -126,4 +136,5 @@ def _from_database(selected: "Selected", live: bool, robust: bool, with_states: 
         totals=audit.totals,
         places=map_points(selected),
         warnings=warnings,
+        marks=doubts.marks,
     )

@@ -7,6 +7,7 @@ from bandkit.analyses.result_folder import data_sha256
 from bandkit.analyses.study import Study
 from bandkit.checks.options import CheckOptions
 from bandkit.checks.review import review
+from bandkit.documents.common import EstimateRow
 from bandkit.documents.fit import Diagnostics, FitDocument, FittedData, FittedStructure
 from bandkit.documents.provenance import file_input
 from bandkit.documents.warnings import Caution
@@ -16,6 +17,7 @@ from bandkit.inference.estimates import Estimate
 from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.progress import Progress
+from bandkit.reports.blocks.marks import marked_estimates
 
 
 def fit_document(
@@ -39,6 +41,12 @@ def fit_document(
         seed=fit.seed,
         sampling=sample.settings if sample else None,
     )
+    structure = _structure(fit)
+
+    def marked(rows: list[Estimate]) -> list[EstimateRow]:
+        plain = (row.as_json() for row in rows)
+        return marked_estimates(plain, dataset.marks, structure["parameters"])
+
     return {
         **account,
         "command": "fit",
@@ -49,11 +57,11 @@ def fit_document(
         "aicc": fit.aicc,
         "c_hat": fit.c_hat,
         "qaicc": fit.qaicc,
-        "estimates": [estimate.as_json() for estimate in estimates],
-        "coefficients": [estimate.as_json() for estimate in fit.coefficients],
+        "estimates": marked(estimates),
+        "coefficients": marked(fit.coefficients),
         "diagnostics": _diagnostics(fit),
         "checks": checks,
-        "structure": _structure(fit),
+        "structure": structure,
         "data": _data(fit),
         "places": dataset.places,
     }

@@ -24,6 +24,7 @@ from bandkit.harvest.options import HarvestOptions
 from bandkit.harvest.rates import UNDEFINED, ValueWithSE
 from bandkit.harvest.yearly import Corrections, vulnerability_rows, yearly_rows
 from bandkit.histories.from_database.counting import map_points
+from bandkit.reports.blocks.marks import marked_harvest
 from bandkit.reports.results.harvest_tables import RATES_FILE, csv_files, harvest_text
 from bandkit.selection.seasons import banded_long_before, not_pre_season
 from bandkit.settings import flag_name
@@ -73,7 +74,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         known = _corrections(study, selected.areas)
         tallies = count_selected(selected, study)
         reward_kept, reward_dropped = rewards.reward_bands(selected)
-        places = map_points(selected)
+        places, doubts = map_points(selected), selected.doubts()
     rows, pooled = yearly_rows(tallies, known)
     if study.shares_from == "direct":
         direct = [recovery for recovery in tallies.recoveries if recovery.season == recovery.year]
@@ -88,7 +89,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         else ([], [])
     )
     warnings = [
-        *selected.warnings,
+        *doubts.warnings,
         *winter,
         *yearly_cautions(rows, pooled),
         *reward_cautions(reward_rows, reward_kept if known.reporting else 0),
@@ -113,6 +114,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         "totals": selected.audit.totals,
         "places": places,
     }
+    document = marked_harvest(document, doubts.marks)
     fail_on_warnings(study.fail_on, document["warnings"])
     result = HarvestResult(document)
     if out is not None:

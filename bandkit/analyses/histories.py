@@ -15,6 +15,7 @@ from bandkit.histories.formats.inp.writer import inp_text
 from bandkit.histories.reduction import as_model_sees
 from bandkit.histories.trimming import count_encounters
 from bandkit.models import ALIASES, declared, resolved_name
+from bandkit.reports.blocks.marks import csv_comments, inp_comments, marks_text
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,19 +55,20 @@ class HistoriesResult(Brief):
         }
 
     def inp(self) -> str:
-        return inp_text(self.histories, self.model)
+        return inp_text(self.histories, self.model) + inp_comments(self.dataset.marks)
 
     def csv(self) -> str:
         from bandkit.histories.formats.history_csv import history_csv_text
 
-        return history_csv_text(self.histories)
+        return history_csv_text(self.histories) + csv_comments(self.dataset.marks)
 
     def table(self) -> str:
         """A summary of the birds and their encounters, and the audit."""
         from bandkit.reports.results.marray_text import audit_text, histories_text
 
         audit = audit_text(self.dataset.audit, self.dataset.totals)
-        return "\n".join(filter(None, (histories_text(self.histories), audit)))
+        marks = marks_text(self.dataset.marks, "")
+        return "\n".join(filter(None, (histories_text(self.histories), marks, audit)))
 
 
 def histories(study: Study) -> HistoriesResult:

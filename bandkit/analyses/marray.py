@@ -28,10 +28,10 @@ class MArrayResult(Brief):
 
     def csv(self) -> str:
         from bandkit.histories.formats.marray_csv import live_marray_csv_text, marray_csv_text
+        from bandkit.reports.blocks.marks import csv_comments, marks_of
 
-        if isinstance(self.marray, MArray):
-            return marray_csv_text(self.marray)
-        return live_marray_csv_text(self.marray)
+        write: Any = marray_csv_text if isinstance(self.marray, MArray) else live_marray_csv_text
+        return f"{write(self.marray)}{csv_comments(marks_of(self.document))}"
 
     def table(self) -> str:
         from bandkit.reports.results.marray_text import live_marray_text, marray_text
@@ -71,12 +71,12 @@ def _from_database(selected: "Selected") -> tuple[MArray, Dataset]:
     from bandkit.histories.from_database.counting import count_marray
 
     array, audit = count_marray(selected), selected.audit
+    doubts = selected.doubts()
     dataset = Dataset(
         array.to_histories(), selected.inputs, selected.applied, audit.rows, audit.totals
     )
-    return array, replace(
-        dataset, warnings=selected.warnings + not_pre_season(banded_long_before(selected))
-    )
+    warnings = doubts.warnings + not_pre_season(banded_long_before(selected))
+    return array, replace(dataset, warnings=warnings, marks=doubts.marks)
 
 
 def _from_file(study: Study) -> tuple[MArray, Dataset]:

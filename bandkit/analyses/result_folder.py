@@ -39,7 +39,7 @@ _FIGURES = ("estimate", "se", "lower", "upper", "identifiable", "fixed")
 def estimates_csv(document: FitDocument) -> str:
     converged = document["diagnostics"]["converged"]
     rows = [{**row, "converged": converged} for row in document["estimates"]]
-    return labelled_csv(rows, (), (*_FIGURES, "converged"))
+    return labelled_csv(rows, (), (*_FIGURES, "converged", "incomplete"))
 
 
 def data_sha256(histories: "CaptureHistories") -> str:

@@ -8,6 +8,7 @@ from bandkit.documents.database import RejectRow, SpeciesRow, StatusDocument
 from bandkit.documents.provenance import envelope
 from bandkit.documents.result import Brief
 from bandkit.exports.codes import species_codes
+from bandkit.selection.coverage.overview import database_coverage
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 from bandkit.store.database import open_for_reading, source_inputs
 from bandkit.store.queries import query
@@ -22,7 +23,7 @@ class StatusResult(Brief):
 
 
 def status(db: Path | str = DEFAULT_DATABASE, *, wait: float = DEFAULT_WAIT) -> StatusResult:
-    """The sources, the birds in force by species and year, and every rejected row.
+    """The sources, the birds in force by species and year, their coverage, and rejected rows.
 
     Args:
         db: The database.
@@ -36,6 +37,7 @@ def status(db: Path | str = DEFAULT_DATABASE, *, wait: float = DEFAULT_WAIT) -> 
             "SELECT source, line, reason, record FROM rejects ORDER BY source, line"
         ).fetchall()
         inputs = source_inputs(connection)
+        coverage = database_coverage(connection, sorted({row[0] for row in holdings}))
     document: StatusDocument = {
         **envelope([], inputs),
         "format_version": version,
@@ -43,6 +45,7 @@ def status(db: Path | str = DEFAULT_DATABASE, *, wait: float = DEFAULT_WAIT) -> 
         "species": [
             _species(number, list(rows)) for number, rows in groupby(holdings, lambda row: row[0])
         ],
+        "coverage": coverage,
         "rejects": [
             RejectRow(source=n, path=sources[n].label, line=line, reason=reason, record=record)
             for n, line, reason, record in rejects

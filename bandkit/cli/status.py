@@ -25,7 +25,7 @@ def command(
     output_format: FormatFlag = Format.TABLE,
     out: OutFile = None,
 ) -> None:
-    """Show what the database holds: sources, species, years and rejected rows.
+    """Show what the database holds: sources, species, their coverage, and rejected rows.
 
     CSV gives the sources, or the rejected rows with --rejects. JSON always gives everything.
 
@@ -34,6 +34,7 @@ def command(
       bandkit status --rejects --format csv
     """
     from bandkit.analyses.status import status
+    from bandkit.reports.results.coverage_text import coverage_text
 
     refuse_overwriting(out, db)
     document = status(db, wait=wait).document
@@ -47,7 +48,8 @@ def command(
         text = sources_text(document["sources"], output_format)
     else:
         sources = sources_text(document["sources"], output_format, title="Sources")
-        text = "\n".join([sources, _species(document["species"]), _rejects(document["rejects"])])
+        species, coverage = _species(document["species"]), coverage_text(document["coverage"])
+        text = "\n".join(filter(None, [sources, species, coverage, _rejects(document["rejects"])]))
     emit(text, out)
 
 

@@ -26,6 +26,11 @@ Labels = Annotated[dict[str, str], About("A group of birds. Its age is that at b
 At = Annotated[dict[str, Any], About("The variables that the parameter's formula uses.")]
 Places = Annotated[dict[str, list[list[float]]], About("Lists of longitude, latitude and birds.")]
 Doubt = Literal["confounded", "boundary"]
+SeasonFlaw = Literal["unfinished", "unopened", "missing"]
+Incomplete = Annotated[
+    SeasonFlaw | Literal["no-encounters"] | None,
+    About("The reason of a mark that bears on this row. Null if the exports cover it."),
+]
 
 
 class InputFile(TypedDict):
@@ -60,7 +65,16 @@ class AuditRow(TypedDict):
     kept_by_tolerance: NotRequired[Annotated[Count, About("Kept, just outside a polygon.")]]
 
 
+class Mark(TypedDict):
+    reason: SeasonFlaw | Literal["no-encounters"]
+    year: Annotated[int, About("The season; for no-encounters, the banding year.")]
+    labels: Annotated[Labels | None, About("The group, for no-encounters.")]
+
+
 class AuditedDocument(Document):
+    incomplete: NotRequired[
+        Annotated[list[Mark], About("Seasons and cohorts that the encounters do not cover.")]
+    ]
     audit: Annotated[list[AuditRow], About("A record counts under the first rule that drops it.")]
     totals: Annotated[
         dict[str, Count], About("releases_ and encounters_, in and kept, if audited.")
@@ -93,4 +107,5 @@ class Figures(TypedDict):
 
 class EstimateRow(Named, Figures):
     median: float
+    incomplete: NotRequired[Incomplete]
     years: NotRequired[Annotated[list[int], About("Of a cell that follows a covariate or trend.")]]

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from typing_extensions import TypedDict
 
 from bandkit.documents.common import About, Count, Document
+from bandkit.documents.coverage import SpeciesCoverage
 
 
 class SourceRow(TypedDict):
@@ -57,4 +58,5 @@ class StatusDocument(Document):
     format_version: Count
     sources: list[SourceRow]
     species: list[SpeciesRow]
+    coverage: list[SpeciesCoverage]
     rejects: list[RejectRow]

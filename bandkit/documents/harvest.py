@@ -1,13 +1,25 @@
 """The document of `harvest`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from bandkit.documents.common import About, AuditedDocument, Count, Figure, Labels, Places
+from bandkit.documents.common import (
+    About,
+    AuditedDocument,
+    Count,
+    Figure,
+    Incomplete,
+    Labels,
+    Places,
+)
 
 
-class HarvestYear(TypedDict):
+class Markable(TypedDict):
+    incomplete: NotRequired[Incomplete]
+
+
+class HarvestYear(Markable):
     labels: Labels
     year: int
     released: Count
@@ -26,14 +38,14 @@ class HarvestYear(TypedDict):
     lincoln_se: Figure
 
 
-class Vulnerability(TypedDict):
+class Vulnerability(Markable):
     labels: Labels
     year: int
     vulnerability: Annotated[Figure, About("Young over adult direct recovery rate.")]
     vulnerability_se: Figure
 
 
-class RewardYear(TypedDict):
+class RewardYear(Markable):
     year: Annotated[int | None, About("Null for all years together.")]
     reward_released: Count
     reward_direct: Count
@@ -43,7 +55,7 @@ class RewardYear(TypedDict):
     reporting_rate_se: Figure
 
 
-class HarvestShare(TypedDict):
+class HarvestShare(Markable):
     labels: Labels
     origin: str
     area: str

@@ -13,10 +13,11 @@ WarningCode = Literal[
     "older-export", "parts-skipped", "records-changed", "records-replaced", "rows-rejected",
     "rows-repeated", "source-not-in-job", "spreadsheet-full", "values-unreadable",
     # the selected birds
-    "before-1960", "cohorts-never-seen", "column-absent", "dead-under-two-bands",
+    "before-1960", "coarse-coordinates", "cohorts-never-seen", "column-absent",
+    "dead-under-two-bands",
     "encounters-from-one-region", "encounters-without-banding", "encounters-without-bands",
     "exclusion-untested", "no-recoveries", "occasions-without-captures", "only-birds-seen-again",
-    "polygon-features-ignored", "polygon-without-crs", "region-unmatched",
+    "polygon-edge-ambiguous", "polygon-features-ignored", "polygon-without-crs", "region-unmatched",
     "season-opens-before-banding", "season-overlaps-captures", "seasons-beyond-data",
     "secondaries-without-captures", "sexed-when-seen-again", "unequal-filters", "values-missing",
     "years-without-releases",

@@ -46,17 +46,6 @@ def _cohorts(connection: Connection, selection: Selection) -> Iterator[Caution]:
             "birds that were. It has no true release totals, and rates from it will be far too "
             "high. Ask the Lab for all bandings.",
         )
-    if unseen := [
-        year
-        for year, birds, again in cohorts
-        if not again and birds * sum(seen) > _ENOUGH_TO_TELL * (sum(released) - birds) > 0
-    ]:
-        yield Caution(
-            "cohorts-never-seen",
-            f"No bird banded in {as_ranges(unseen)} was ever encountered, though the other years "
-            "suggest that many were. If the encounter export leaves them out, the rates are "
-            "wrong: ingest their encounters, or narrow --years.",
-        )
     if early := [year for year in years if year < FIRST_COMPLETE_YEAR]:
         yield Caution(
             "before-1960",
@@ -71,28 +60,13 @@ def _cohorts(connection: Connection, selection: Selection) -> Iterator[Caution]:
 
 
 def _encounters(connection: Connection, selection: Selection, audit: Audit) -> Iterator[Caution]:
-    [(dead, found_in, banded_in, region, last, unplaced, unmarked)] = connection.execute(
-        query("selection/coverage")
-    ).fetchall()
+    [(unplaced, unmarked)] = connection.execute(query("selection/untested")).fetchall()
     if not audit.totals["encounters_kept"]:
         yield Caution(
             "no-recoveries",
             "No encounter counts as a recovery, and the audit says why."
             if audit.totals["encounters_in"]
             else "The database holds no encounters. Ingest the encounter export too.",
-        )
-    if dead >= _ENOUGH_TO_TELL and found_in == 1 and banded_in > 2:
-        yield Caution(
-            "encounters-from-one-region",
-            f"The birds were banded in {banded_in} regions, but every dead one was found in "
-            f"{region}. If the export was limited to it, recovery rates are for {region} alone.",
-        )
-    if last is not None and selection.last_season and selection.last_season > last:
-        yield Caution(
-            "seasons-beyond-data",
-            f"The database has no encounter after {last}, but the seasons run to "
-            f"{selection.last_season}. A season that the export does not cover looks like one "
-            "without recoveries, which biases the rates. Lower --last-season or --years.",
         )
     if selection.double_reports == "both":
         [(repeats,)] = connection.execute(query("selection/double_reports")).fetchall()
@@ -101,7 +75,7 @@ def _encounters(connection: Connection, selection: Selection, audit: Audit) -> I
                 "dead-under-two-bands",
                 f"{repeats:,} recoveries are of birds also reported dead under their other band. "
                 "Both reports count, as in published analyses, which raises recovery rates. "
-                "--double-reports once counts each bird once.",
+                "The default, --double-reports once, counts each bird once.",
             )
     if unplaced and selection.exclude_recovery_region:
         yield Caution(
@@ -122,7 +96,9 @@ def _dropped(audit: Audit) -> Iterator[Caution]:
         yield Caution(
             "encounters-without-banding",
             f"{orphans:,} encounters are left out because no banding file holds their bird, or "
-            "any selected bird of its year. If bandings are missing, ingest them.",
+            "any selected bird banded like it: at that time and place, with that age, sex and "
+            "marker. If bandings are missing, ingest them. If grouped bandings are pooled totals, "
+            "give --unmatched keep.",
         )
     for row in audit.rows:
         counts = row["releases_dropped"], row["encounters_dropped"]

@@ -8,6 +8,11 @@ from bandkit.selection.values import ALL, as_ranges
 from bandkit.store.queries import one_of
 
 SEASON_CODE_MONTHS = {92: {12, 1, 2, 3}, 93: {9, 10, 11, 12}, 94: {9, 10, 11, 12, 1, 2, 3}}
+# How-obtained codes: a skeleton, "obtained", bought, or the band alone.
+UNDATED_CODES = (50, 56, 70, 96, 98)
+TRAP_CODES = (10, 51, 53, 66, 89, 99)
+# A sighting, or a sensor's signal.
+NOT_IN_HAND_CODES = (29, 52, 58, 87)
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class Rule:
     """The audit lists it only when it drops something."""
 
 
-NO_BANDING = Rule("no-banding-record", "encounters of birds that are in no banding file", rare=True)
+NO_BANDING = Rule("no-banding-record", "encounters that no release can account for", rare=True)
 SECOND_DEATH = Rule("second-death", "a further report of a dead bird; the first stands")
 BEFORE_BANDING = Rule("before-banding", "dated before the bird was banded", "before_banding")
 
@@ -100,6 +105,13 @@ def recovery_rules(selection: Selection, last_season: int, has_areas: bool) -> l
         Rule("alive", "live encounters, which are not recoveries", "fate = 'alive'"),
         Rule("fate-unknown", "not known to be alive or dead", "fate = 'unknown'", rare=True),
         *_code_rules("how_obtained", "how-obtained code", selection.how_obtained),
+        Rule(
+            "no-date-of-death",
+            "a skeleton, or a band obtained or bought: the bird died at an unknown time",
+            one_of("how_obtained", UNDATED_CODES),
+            rare=True,
+        ),
+        *_trap_deaths(selection),
         *date_rules(selection),
         Rule(
             "recovery-months",
@@ -129,6 +141,20 @@ def recovery_rules(selection: Selection, last_season: int, has_areas: bool) -> l
             Rule("recovery-areas", "found in none of the recovery areas", "e_area IS NULL")
         )
     return rules
+
+
+def at_capture(selection: Selection) -> str:
+    """SQL for an encounter in the months and places of capture."""
+    months = one_of("e_month", selection.banding_months)
+    return f"{months} AND e_banding_place IN ('in', 'near') AND e_state IS NOT NULL"
+
+
+def _trap_deaths(selection: Selection) -> list[Rule]:
+    """They are the last capture of a bird, unless the user names their codes."""
+    if selection.how_obtained != ALL:
+        return []
+    test = f"{one_of('how_obtained', TRAP_CODES)} AND {at_capture(selection)}"
+    return [Rule("died-in-trap", "died on being recaptured, which is no recovery", test, rare=True)]
 
 
 def _code_rules(column: str, noun: str, codes: Sequence[str]) -> list[Rule]:

@@ -125,7 +125,12 @@ class Selection(Settings):
         examples=["season"],
     )
     double_reports: Literal["both", "once"] = Field(
-        "both", description="How to count a bird that GameBirds lists as dead under two bands."
+        "once", description="How to count a bird that GameBirds lists as dead under two bands."
+    )
+    unmatched: Literal["drop", "keep"] = Field(
+        "drop",
+        description="Encounters that fit no lot of grouped bandings. Keep them only if the "
+        "bandings are pooled totals.",
     )
     by: Groupings = Field((), description="Groups besides age: sex, species, flyway, region.")
 

@@ -12,9 +12,15 @@ from bandkit.exports.codes import species_codes, species_numbers
 from bandkit.selection import criteria, values
 from bandkit.selection.audit import Audit, take_audit
 from bandkit.selection.cautions import selection_cautions
+from bandkit.selection.coverage.doubts import Doubts, cohort_doubts, occasion_doubts, season_doubts
+from bandkit.selection.coverage.extent import Extent, judge_extent
+from bandkit.selection.coverage.traits import TRAITS
+from bandkit.selection.coverage.unmatched import find_unmatched
 from bandkit.selection.criteria import Rule
 from bandkit.selection.design import CaptureDesign
-from bandkit.selection.places.lookup import Places, create_places, placed
+from bandkit.selection.linking import link_encounters
+from bandkit.selection.places.blocks import coarse_coordinates
+from bandkit.selection.places.lookup import Places, placed
 from bandkit.selection.refusals import refuse_excess, refuse_undescribed, refuse_unequal_filters
 from bandkit.selection.rules import GROUPINGS, Selection
 from bandkit.store.database import source_inputs
@@ -26,7 +32,7 @@ MAX_GROUPS = 1_000
 @dataclass(frozen=True)
 class Selected:
     """A selection applied. While its connection is open, it has the views `kept_releases` and
-    `kept_recoveries`; see sql/selection/encounters.sql."""
+    `kept_recoveries`; see sql/selection/verdicts.sql."""
 
     connection: Connection
     selection: Selection
@@ -42,7 +48,16 @@ class Selected:
     rules: list[Rule]
     audit: Audit
     inputs: list[InputFile]
-    warnings: list[Caution]
+    extent: Extent
+    other_doubts: Doubts
+    """All but those about the seasons."""
+
+    def doubts(self, *, recoveries: bool = True, recaptures: bool = False) -> Doubts:
+        """For an analysis of these kinds of encounter."""
+        late = season_doubts(self.extent, self.selection) if recoveries else Doubts()
+        if recaptures and not late.marks:
+            late = occasion_doubts(self.extent, self.selection)
+        return self.other_doubts + late
 
     @property
     def seasons(self) -> tuple[int, ...]:
@@ -57,11 +72,8 @@ class Selected:
 def select(connection: Connection, places: Places) -> Selected:
     """Judge every release and encounter by `places.selection`."""
     selection, warnings = _without_untestable_defaults(connection, places.selection)
-    if selection.double_reports == "once":
-        connection.execute(query("selection/one_bird"))
     species = _chosen_species(connection, selection)
-    regions = {region for (region,) in connection.execute(query("selection/regions")).fetchall()}
-    create_places(connection, places, regions)
+    regions = link_encounters(connection, places)
     states, areas = places.names.get("state", ()), places.names.get("area", ())
 
     banding_rules = criteria.banding_rules(selection, species, bool(states))
@@ -71,7 +83,6 @@ def select(connection: Connection, places: Places) -> Selected:
     years, last_season = selection.years, selection.last_season
 
     recovery_rules = criteria.recovery_rules(selection, last_season, bool(areas))
-    connection.execute(query("selection/link", placed_encounters=placed(places, "'encounters'")))
     connection.execute(
         query(
             "selection/encounters",
@@ -81,15 +92,31 @@ def select(connection: Connection, places: Places) -> Selected:
             rule=criteria.first_rule(recovery_rules),
         )
     )
+    find_unmatched(
+        connection,
+        "judged_encounters",
+        "(FROM judged_releases WHERE rule IS NULL)",
+        tested="banding_rule IS NULL",
+        traits=TRAITS if selection.unmatched == "drop" else (),
+    )
+    connection.execute(query("selection/verdicts"))
     rules = [*banding_rules, criteria.NO_BANDING, *recovery_rules, criteria.SECOND_DEATH]
     audit = take_audit(connection, selection, rules)
     groups = _groups(connection, selection)
     refuse_unequal_filters(connection, audit)
     refuse_undescribed(connection, selection)
     refuse_excess(connection, "verdicts", "recovered")
+    selection = selection.updated(species=species)
+    extent = judge_extent(connection, "judged_encounters")
+    warnings = [
+        *places.warnings,
+        *warnings,
+        *selection_cautions(connection, selection, audit, regions),
+        *coarse_coordinates(connection, places),
+    ]
     return Selected(
         connection=connection,
-        selection=selection.updated(species=species),
+        selection=selection,
         years=tuple(range(years[0], years[-1] + 1)),
         last_season=last_season,
         groups=groups,
@@ -99,11 +126,8 @@ def select(connection: Connection, places: Places) -> Selected:
         rules=rules,
         audit=audit,
         inputs=[*source_inputs(connection), *places.inputs],
-        warnings=[
-            *places.warnings,
-            *warnings,
-            *selection_cautions(connection, selection, audit, regions),
-        ],
+        extent=extent,
+        other_doubts=Doubts(warnings) + cohort_doubts(extent, selection, groups),
     )
 
 
@@ -164,14 +188,6 @@ def _judge_bandings(
     connection: Connection, places: Places, species: list[int], rules: list[Rule]
 ) -> None:
     selection = places.selection
-    months = selection.banding_months
-    # Banding over New Year is named like January banding: for the recovery season that follows.
-    named_for_its_end = months[-1] < months[0] and months[0] > selection.recovery_months[0]
-    connection.execute(
-        query(
-            "selection/dates", first_banding_month=months[0], occasion_shift=int(named_for_its_end)
-        )
-    )
     codes = (
         f"WHEN {number} THEN {literal(species_codes().get(number, str(number)))}"
         for number in species

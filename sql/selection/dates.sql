@@ -35,3 +35,13 @@ END;
 -- The year of the latest banding period to have begun by this month.
 CREATE OR REPLACE TEMP MACRO occasion_of(y, m) AS
     y - (m < {first_banding_month})::SMALLINT + {occasion_shift};
+
+-- A date that an export which holds this record must have reached. A postmark is one.
+CREATE OR REPLACE TEMP MACRO dated(y, m, d) AS CASE
+    WHEN NOT known_year(y) THEN NULL
+    WHEN m <= 12 THEN earliest(y, m, CASE WHEN d BETWEEN 51 AND 81 THEN d - 50 ELSE d END)
+    WHEN m IN (93, 94) THEN earliest(y, m, d)
+END;
+
+-- The first hunting season that a bird meets from its start.
+CREATE OR REPLACE TEMP MACRO first_season(y, m) AS y + (m BETWEEN 10 AND 12)::SMALLINT;

@@ -37,6 +37,7 @@ SELECT
     e.bird IS NOT NULL AS has_band,
     coalesce(bandings.species, e.species) AS species,
     bandings.* EXCLUDE (bird, species),
+    NULL::TINYINT AS day_code,
     e.year AS e_year,
     e.month AS e_month,
     e.day AS e_day,
@@ -44,14 +45,23 @@ SELECT
     e.its_flyway AS e_flyway,
     e.lat AS e_lat,
     e.lon AS e_lon,
+    e.coordinate_precision AS e_precision,
     e.banding_place AS e_banding_place,
     e.recovery_place AS e_recovery_place,
     e.excluded AS e_excluded,
     e.state AS e_state,
     e.area AS e_area,
+    CASE
+        WHEN present_condition BETWEEN 3 AND 5 THEN 'dead'
+        WHEN how_obtained = 1 AND present_condition BETWEEN 9 AND 11 THEN 'dead'  -- a cripple
+        WHEN present_condition BETWEEN 6 AND 14 THEN 'alive'
+        WHEN how_obtained IN (0, 1, 10, 16, 30, 50, 51, 91) THEN 'dead'
+        WHEN how_obtained IN (29, 33, 52, 53, 59, 66, 87, 88, 89, 99)
+            OR record_source IN ('B', 'R') THEN 'alive'
+        ELSE 'unknown'
+    END AS fate,
     e.how_obtained,
     e.present_condition,
-    e.seasons_survived,
-    e.record_source
+    e.seasons_survived
 FROM (SELECT *, key_of(bird, source, line) AS bird_key FROM ({placed_encounters})) AS e
 LEFT JOIN bandings ON bandings.bird = e.bird_key;

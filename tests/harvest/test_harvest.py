@@ -95,6 +95,7 @@ def test_the_published_lincoln_estimates_of_atlantic_brant(reference, tmp_path):
         recovery_flyway="atlantic",
         recovery_months="9-3",
         inexact="postmark",
+        double_reports="both",
         reporting_rates=folder / "reporting_rates.csv",
         harvest=folder / "harvest.csv",
         harvest_correction=0.61,

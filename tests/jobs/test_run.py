@@ -286,7 +286,7 @@ def test_the_brant_job_fits_nothing_twice(project, reference, monkeypatch):
     top = top.replace("2005", "2019") + (
         'region = "CA-NU"\nbanding_months = "7-8"\nyoung_codes = "none"\nsex = "4,5"\n'
         'extra_info = "0,1,7,8,18,25"\nrecovery_flyway = "atlantic"\nrecovery_months = "9-3"\n'
-        'inexact = "postmark"\n'
+        'inexact = "postmark"\ndouble_reports = "both"\n'
     )
     tables = [f"{name} = '{brant / name}.csv'" for name in ("reporting_rates", "harvest")]
     project.write(

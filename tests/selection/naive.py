@@ -103,7 +103,7 @@ def marray(birds, rules):
     return released, recovered
 
 
-def history_of(bird, rules):
+def history_of(bird, rules, banding_regions):
     """Captures as (year, month, state), years resighted, (season, area) or None, and removal."""
     banded, deaths, recovery = bird.banded, deaths_of(bird), recovery_of(bird, rules)
     died_in = season_of(recovery, rules) if recovery else None
@@ -120,6 +120,8 @@ def history_of(bird, rules):
             continue
         state = zone(event, rules.states)
         is_capture = event.month in rules.banding_months and is_in(event, rules.banded_in) and state
+        if event.how == 52 and not (rules.banded_in or rules.states):
+            is_capture = is_capture and event.region in banding_regions
         if is_capture and state_in.setdefault(year, state) == state:
             captures.add((year, event.month, state))
         if not is_capture and year != died_in:
@@ -133,6 +135,9 @@ def history_of(bird, rules):
 
 
 def histories(birds, rules):
+    regions = {bird.banded.region for bird in birds if labels_of(bird, rules)}
     return Counter(
-        (labels, *history_of(bird, rules)) for bird in birds if (labels := labels_of(bird, rules))
+        (labels, *history_of(bird, rules, regions))
+        for bird in birds
+        if (labels := labels_of(bird, rules))
     )

@@ -45,4 +45,4 @@ def test_a_large_cohort_without_encounters_is_flagged(tmp_path, released, warned
     db = tmp_path / "a.duckdb"
     bandings = save(tmp_path / "b.csv", [grouped(released, 2001), grouped(400, 2002)])
     load(db, bandings, save(tmp_path / "e.csv", [encounter(n, 2002) for n in range(1, 41)]))
-    assert codes(marray(Study(db=db)).document) == ["cohorts-never-seen"] * warned
+    assert ("cohorts-never-seen" in codes(marray(Study(db=db)).document)) == warned

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from bandkit.analyses.dataset import load_dataset
+from bandkit.analyses.harvest import harvest
 from bandkit.analyses.ingest import ingest
 from bandkit.analyses.marray import marray
 from bandkit.analyses.study import Study
@@ -26,6 +27,7 @@ BRANT = {
     "recovery_flyway": "atlantic",
     "recovery_months": "9-3",
     "inexact": "postmark",
+    "double_reports": "both",
 }
 WOODCOCK_REGIONS = {
     "Eastern": {"flyway": "atlantic", "region": "CA-QC,CA-NS,CA-NB,CA-PE"},
@@ -93,6 +95,16 @@ def test_brant_dead_under_two_bands(brant, reference):
         assert warned == (counting == "both")
 
 
+def test_brant_count_once_by_default(brant, reference):
+    folder = reference / "brant-gamebirds"
+    flags = {name: value for name, value in BRANT.items() if name != "double_reports"}
+    tables = {name: folder / f"{name}.csv" for name in ("reporting_rates", "harvest")}
+    document = harvest(Study(db=brant.db, harvest_correction=0.61, **flags, **tables)).document
+    [row] = [row for row in document["rows"] if row["year"] == 2007]
+    assert (row["direct"], round(row["lincoln"])) == (44, 180_373)
+    assert "dead-under-two-bands" not in warned(document)
+
+
 def test_brant_recoveries_in_all_seasons(brant):
     assert marray(brant.updated(last_season=2022)).marray.recoveries.sum() == 3_821
 
@@ -134,6 +146,7 @@ def test_woodcock_marray_in_every_cell(reference, tmp_path):
                 "banding_months": months,
                 "recovery_months": "9-2",
                 "extra_info": "0-80,82-88,90-99",
+                "unmatched": "keep",
                 **place,
                 **{f"recovery_{flag}": value for flag, value in place.items()},
             }

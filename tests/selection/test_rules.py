@@ -154,11 +154,10 @@ def with_other_bandings(tmp_path, dialect, encountered, banded):
 
 
 def test_more_recoveries_than_releases_is_refused(tmp_path):
-    encountered = [bird(shot(2002), year=2002, sex=5)] * 2 + [bird(shot(2000), age=2)]
+    encountered = [bird(shot(2002), year=2002, sex=5)] * 2
     db = with_other_bandings(tmp_path, "gamebirds", encountered, [bird(), bird(year=2002, sex=5)])
     with pytest.raises(InputError) as refusal:
         counted(db, by="sex")
-    assert "young M 2000 (released 0, recovered 1)" in str(refusal.value)
     assert "adult F 2002 (released 1, recovered 2)" in str(refusal.value)
 
 
@@ -187,7 +186,11 @@ def test_a_column_that_only_one_file_has(tmp_path):
     ("birds", "flags", "code"),
     [
         ([bird(shot(2000)), bird(caught(2001))], {}, "only-birds-seen-again"),
-        ([bird(shot(2000))] * 30 + [bird(year=1999)] * 30, {}, "only-birds-seen-again"),
+        (
+            [bird(shot(2001, 1, region="US-MN"))] * 30 + [bird(year=1999)] * 9,
+            {},
+            "only-birds-seen-again",
+        ),
         ([bird(shot(1959), year=1959), bird(year=1959)], {}, "before-1960"),
         ([bird()], {}, "no-recoveries"),
         ([bird(shot(2000)), bird()], {"last_season": 2001}, "seasons-beyond-data"),
@@ -204,7 +207,7 @@ def test_a_column_that_only_one_file_has(tmp_path):
             [
                 bird(*later, region=region)
                 for region in ("US-MN", "US-ND", "CA-SK") * 10
-                for later in ([], [shot(2000)])
+                for later in ([], [shot(2001, 1)])
             ],
             {},
             "encounters-from-one-region",

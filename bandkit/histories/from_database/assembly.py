@@ -13,13 +13,21 @@ from bandkit.histories.limits import LIMITS
 from bandkit.histories.reduction import merge_equal_rows, take_rows
 from bandkit.selection import values
 from bandkit.selection.audit import Audit, take_audit
-from bandkit.selection.criteria import Rule, date_rules, first_rule
+from bandkit.selection.criteria import (
+    NOT_IN_HAND_CODES,
+    TRAP_CODES,
+    Rule,
+    at_capture,
+    date_rules,
+    first_rule,
+)
 from bandkit.selection.refusals import MISMATCH_ADVICE, refuse_excess
 from bandkit.selection.selected import Selected
 from bandkit.store.queries import one_of, query
 
 # Slots that follow those of the secondary occasions.
 _RESIGHTING, _RECOVERY = 100, 101
+_IS_AWAY = "is_away(region_trait(e_region), block_of(e_lat, e_lon, 1))"
 
 _ALIVE_AFTER_DEATH = Rule(
     "alive-after-death",
@@ -56,10 +64,14 @@ def assemble_histories(selected: Selected, *, robust: bool, with_states: bool) -
         Rule("before-banding", "", "occasion < cohort"),
         Rule("last-season", "", f"occasion > {selected.last_season}"),
     ]
+    place_is_named = selection.flyway or selection.region or selection.polygon or selected.states
     connection.execute(
         query(
             "histories/live",
-            in_banding_months=one_of("e_month", selection.banding_months),
+            at_capture=at_capture(selection),
+            in_trap=one_of("how_obtained", TRAP_CODES),
+            not_in_hand=one_of("how_obtained", NOT_IN_HAND_CODES),
+            is_away="false" if place_is_named else _IS_AWAY,
             rule=first_rule([*dates, _ALIVE_AFTER_DEATH]),
         )
     )

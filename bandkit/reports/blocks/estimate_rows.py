@@ -13,6 +13,8 @@ Row = Mapping[str, Any]
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
+INCOMPLETE = "incomplete data"
+
 _MOST_DECIMALS = 20
 _CLASSES = ("age", "young", "cohort", "secondary", "state", "to", "area")
 _DERIVED = {
@@ -86,6 +88,8 @@ def row_name(row: Row) -> str:
 
 
 def remark(row: Row) -> str:
+    if row["identifiable"] and row.get("incomplete"):
+        return INCOMPLETE
     if row["identifiable"]:
         return "fixed" if row.get("fixed") else ""
     return _DOUBTS.get(row.get("doubt", ""), "not identifiable")

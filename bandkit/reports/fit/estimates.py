@@ -47,7 +47,9 @@ def estimates_section(document: FitDocument) -> Section:
     for name in yearly:
         blocks += [
             page.heading(f"{name} \N{EM DASH} {meaning[name]}"),
-            series_plot(_yearly_points(by_name[name], document), y_title=name),
+            series_plot(
+                _yearly_points(by_name[name], document), y_title=name, doubt=_legend(by_name[name])
+            ),
             page.folded(f"Table of {name} by year", estimate_table(by_name[name])),
         ]
     if rates:
@@ -69,13 +71,22 @@ def estimate_table(rows: Sequence[Row]) -> Markup:
     for row in rows:
         cells = [row["parameter"], *(value_text(row["at"].get(name)) for name in names)]
         cells += [*figures_text(row), remark(row)]
-        body.append(cells if row["identifiable"] else list(map(Marked, cells)))
+        body.append(list(map(Marked, cells)) if _is_doubtful(row) else cells)
     return page.table(["Parameter", *names, "Estimate", "SE", "Lower", "Upper", ""], body, digits=4)
 
 
 def estimate_point(row: Row, at: float | str, series: str = "", panel: str = "") -> Point:
-    doubtful = not row["identifiable"]
+    doubtful = _is_doubtful(row)
     return Point(at, row["estimate"], row["lower"], row["upper"], series, panel, doubtful)
+
+
+def _is_doubtful(row: Row) -> bool:
+    return not row["identifiable"] or bool(row.get("incomplete"))
+
+
+def _legend(rows: Sequence[Row]) -> str:
+    doubts = (remark(row).partition(":")[0] for row in rows if _is_doubtful(row))
+    return ", or ".join(dict.fromkeys(doubts))
 
 
 def _yearly_points(rows: list[EstimateRow], document: FitDocument) -> Iterator[Point]:
@@ -92,8 +103,8 @@ def _yearly_points(rows: list[EstimateRow], document: FitDocument) -> Iterator[P
 
 def _steady(rows: list[EstimateRow]) -> list[Markup]:
     points = [estimate_point(row, row_name(row)) for row in rows if not row["fixed"]]
-    plot = interval_plot(points, x_title="Probability") if len(points) > 1 else page.NOTHING
-    return [plot, _short_or_folded(rows)]
+    plot = interval_plot(points, x_title="Probability", doubt=_legend(rows))
+    return [plot if len(points) > 1 else page.NOTHING, _short_or_folded(rows)]
 
 
 def _short_or_folded(rows: list[EstimateRow]) -> Markup:

@@ -1,6 +1,6 @@
 """The m-arrays in a fit's report, and how well the model fits them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import cast
 
 import numpy as np
@@ -9,6 +9,7 @@ from markupsafe import Markup
 from bandkit.documents.fit import FitDocument
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import Row, grouped, labels_text, p_text
+from bandkit.reports.blocks.marks import cohort_label, mark_sentences, marks_of, season_label
 from bandkit.reports.blocks.page import Marked, Section
 from bandkit.reports.plots.charts import Curve, density_plot
 from bandkit.reports.plots.heat_map import RESIDUALS, Grid, heat_map
@@ -42,7 +43,8 @@ def marray_section(document: FitDocument) -> Section:
         for group, summary in zip(data["groups"], data["summaries"] or (), strict=False)
     )
     blocks = [page.table(["Group", *_SUMMARY.values()], rows, digits=2)]
-    marrays = goodness["marrays"] if goodness else []
+    marrays = _starred(goodness["marrays"], document) if goodness else []
+    blocks += [page.note(f"* {sentence}") for sentence in mark_sentences(marks_of(document))]
     if any(marray["encounter"] == "recaptures" for marray in marrays):
         blocks.append(
             page.note(
@@ -61,7 +63,9 @@ def marray_section(document: FitDocument) -> Section:
 
 def goodness_section(document: FitDocument) -> Section:
     checks = document["checks"]
-    blocks = list(_overall(checks["goodness_of_fit"])) if checks["goodness_of_fit"] else []
+    blocks: list[Markup] = []
+    if goodness := checks["goodness_of_fit"]:
+        blocks += _overall({**goodness, "marrays": _starred(goodness["marrays"], document)})
     if simulated := checks["bootstrap"]:
         failed = f" Another {simulated['failed']} could not be fitted." * bool(simulated["failed"])
         blocks += [
@@ -148,11 +152,26 @@ def _title(marray: Row) -> str:
     return labels_text(marray["labels"]) + (f", released as {age}" if age else "")
 
 
+def _year(label: str) -> int:
+    return int(label.split("/")[0].rstrip("*"))
+
+
+def _starred(marrays: Sequence[Row], document: FitDocument) -> list[Row]:
+    marks = marks_of(document)
+    return [
+        {
+            **own,
+            "rows": [cohort_label(row, _year(row), own["labels"], marks) for row in own["rows"]],
+            "columns": [season_label(column, _year(column), marks) for column in own["columns"]],
+        }
+        for own in marrays
+    ]
+
+
 def _possible(marray: Row) -> tuple[np.ndarray, int]:
     """The cells from each release's year on, and the first column that has any."""
     rows, columns = (
-        np.array([int(label.split("/")[0]) for label in marray[axis]])
-        for axis in ("rows", "columns")
+        np.array([_year(label) for label in marray[axis]]) for axis in ("rows", "columns")
     )
     is_recapture = marray["encounter"] == "recaptures"
     possible = (columns >= rows[:, None] + is_recapture) & np.greater(marray["released"], 0)[

@@ -14,6 +14,7 @@ from bandkit.reports.blocks.estimate_rows import (
     with_interval,
     years_of,
 )
+from bandkit.reports.blocks.marks import mark_sentences, marks_of
 
 METHODS = {"bayes": "Bayesian sampling", "mle": "maximum likelihood"}
 NOT_CONVERGED = "THIS FIT DID NOT CONVERGE. Do not use its estimates."
@@ -68,6 +69,7 @@ def verdict_sentences(document: FitDocument) -> Iterator[str]:
         yield sensitivity_sentence(sensitivity)
     if goodness := checks["goodness_of_fit"]:
         yield _goodness_sentence(document, goodness)
+    yield from mark_sentences(marks_of(document))
     if document["c_hat"]:
         yield f"SEs and intervals allow for a c-hat of {document['c_hat']:g}."
 

@@ -2,7 +2,13 @@
 
 from bandkit.documents.fit import FitDocument
 from bandkit.files.serialising import printable
-from bandkit.reports.blocks.estimate_rows import figures_text, rival_table, value_text, variables
+from bandkit.reports.blocks.estimate_rows import (
+    figures_text,
+    remark,
+    rival_table,
+    value_text,
+    variables,
+)
 from bandkit.reports.blocks.terminal import table_text
 from bandkit.reports.fit.summary import NOT_CONVERGED, fit_description, verdict_sentences
 
@@ -15,7 +21,7 @@ def fit_text(document: FitDocument) -> str:
             row["parameter"],
             *(value_text(row["at"].get(name)) for name in names),
             *figures_text(row),
-            row["doubt"] or ("fixed" if row["fixed"] else ""),
+            row["doubt"] or remark(row),
         ]
         for row in rows
     ]

@@ -7,8 +7,8 @@ from markupsafe import Markup
 from bandkit.documents.harvest import HarvestDocument
 from bandkit.exports.codes import species_codes
 from bandkit.reports.blocks import page
-from bandkit.reports.blocks.estimate_rows import labels_text
-from bandkit.reports.blocks.page import Section
+from bandkit.reports.blocks.estimate_rows import INCOMPLETE, labels_text
+from bandkit.reports.blocks.page import Marked, Section
 from bandkit.reports.plots.charts import Point, interval_plot, series_plot
 from bandkit.reports.plots.maps import map_plot
 from bandkit.reports.results.harvest_tables import Row, shown_columns
@@ -59,7 +59,7 @@ def harvest_html(document: HarvestDocument) -> str:
         ),
         Section(
             "Reporting rates from reward bands",
-            [page.table(*shown_columns(rewards))] if rewards else [],
+            [_cells(rewards, digits=3)] if rewards else [],
         ),
         Section("Map", [map_plot(places)]),
         Section(
@@ -94,8 +94,14 @@ def _summary(rows: Sequence[Row]) -> list[str]:
         sentences.append(
             f"{row['year']}, {group}: {' and '.join(figures)}, from {row['direct']:,} direct "
             f"recoveries of {row['released']:,} birds."
+            + " The export does not cover this year, so do not report it."
+            * _is_marked(row)
         )
     return sentences
+
+
+def _is_marked(row: Row) -> bool:
+    return bool(row.get("incomplete"))
 
 
 def _interval(row: Row, name: str) -> tuple[float | None, float | None]:
@@ -122,7 +128,7 @@ def _series(
             *_interval(row, name),
             series=row["labels"].get("age", ""),
             panel=", ".join(filter(None, (title, _other_labels(row)))),
-            doubtful=row[f"{name}_se"] is None,
+            doubtful=row[f"{name}_se"] is None or _is_marked(row),
         )
         for name, title in figures.items()
         for row in rows
@@ -131,7 +137,8 @@ def _series(
     if not points:
         return page.NOTHING
     even = 1 if "vulnerability" in figures else None
-    return series_plot(points, y_title=y_title, caption=caption, reference=even, doubt="no SE")
+    doubt = f"{INCOMPLETE}, or no SE" if any(map(_is_marked, rows)) else "no SE"
+    return series_plot(points, y_title=y_title, caption=caption, reference=even, doubt=doubt)
 
 
 def _other_labels(row: Row) -> str:
@@ -153,6 +160,7 @@ def _shares(rows: Sequence[Row], whole: str, part: str, verb: str, weights: str)
             *_interval(row, "share"),
             series=labels_text(row["labels"]),
             panel=f"{verb} {name}",
+            doubtful=_is_marked(row),
         )
         for name in largest
         for row in rows
@@ -163,12 +171,21 @@ def _shares(rows: Sequence[Row], whole: str, part: str, verb: str, weights: str)
         f"any {whole} past the {_SHARE_PANELS} with most recoveries, are only in the table."
     )
     return [
-        interval_plot(points, x_title=f"Share of the harvest, by {part}", caption=caption),
+        interval_plot(
+            points, x_title=f"Share of the harvest, by {part}", caption=caption, doubt=INCOMPLETE
+        ),
         _table("Every share", rows),
     ]
 
 
 def _table(summary: str, rows: Sequence[Row]) -> Markup:
-    return (
-        page.folded(summary, page.table(*shown_columns(rows), digits=4)) if rows else page.NOTHING
+    return page.folded(summary, _cells(rows, digits=4)) if rows else page.NOTHING
+
+
+def _cells(rows: Sequence[Row], digits: int) -> Markup:
+    header, cells = shown_columns(rows)
+    body = (
+        list(map(Marked, own)) if _is_marked(row) else own
+        for row, own in zip(rows, cells, strict=True)
     )
+    return page.table(header, body, digits=digits)

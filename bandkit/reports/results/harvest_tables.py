@@ -6,6 +6,7 @@ from typing import Any, Literal
 from bandkit.documents.harvest import HarvestDocument
 from bandkit.files.serialising import csv_text
 from bandkit.reports.blocks.estimate_rows import Row
+from bandkit.reports.blocks.marks import marks_of, marks_text
 from bandkit.reports.blocks.terminal import table_text
 
 RATES_FILE = "rates.csv"
@@ -46,9 +47,8 @@ def harvest_text(document: HarvestDocument) -> str:
         f"Harvest distribution ({note})": larger("distribution"),
         f"Harvest derivation ({note})": larger("derivation"),
     }
-    return "\n".join(
-        table_text(*shown_columns(rows), title=title) for title, rows in tables.items() if rows
-    )
+    texts = [table_text(*shown_columns(rows), title=name) for name, rows in tables.items() if rows]
+    return "\n".join(filter(None, [*texts, marks_text(marks_of(document), "")]))
 
 
 def shown_columns(rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:

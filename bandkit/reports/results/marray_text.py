@@ -7,6 +7,13 @@ from typing import Any
 from bandkit.documents.common import AuditedDocument, AuditRow
 from bandkit.documents.counts import LiveMArrayDocument, LiveRelease, MArrayDocument
 from bandkit.histories.captures import CaptureHistories
+from bandkit.reports.blocks.marks import (
+    cohort_label,
+    marks_of,
+    marks_text,
+    reason_for,
+    season_label,
+)
 from bandkit.reports.blocks.terminal import table_text
 
 _SUMMARY = {
@@ -21,11 +28,16 @@ _SUMMARY = {
 
 def marray_text(document: MArrayDocument) -> str:
     years, groups = document["release_years"], document["groups"]
+    marks = marks_of(document)
+    seasons = [season_label(year, year, marks) for year in document["recovery_years"]]
     tables = [
         table_text(
-            ["year", "released", *document["recovery_years"], "never"],
+            ["year", "released", *seasons, "never"],
             (
-                [years[row], released, *[None] * row, *found[row:], released - sum(found)]
+                [
+                    cohort_label(years[row], years[row], group["labels"], marks),
+                    *(released, *[None] * row, *found[row:], released - sum(found)),
+                ]
                 for row, (released, found) in enumerate(
                     zip(group["released"], group["recoveries"], strict=True)
                 )
@@ -35,8 +47,15 @@ def marray_text(document: MArrayDocument) -> str:
         for group in groups
     ]
     summary = table_text(
-        [*groups[0]["labels"], *_SUMMARY.values()],
-        ([*group["labels"].values(), *map(group["summary"].get, _SUMMARY)] for group in groups),
+        [*groups[0]["labels"], *_SUMMARY.values(), ""],
+        (
+            [
+                *group["labels"].values(),
+                *map(group["summary"].get, _SUMMARY),
+                "*" if reason_for(marks, group["labels"]) else "",
+            ]
+            for group in groups
+        ),
         title="Summary",
         digits=3,
     )
@@ -47,11 +66,16 @@ def live_marray_text(document: LiveMArrayDocument) -> str:
     years, states = document["years"], document["states"]
     releases = [release for group in document["groups"] for release in group["releases"]]
     any_dead = any(any(chain(*release["recoveries"])) for release in releases)
-    outcomes = [f"{year} {state}" for year, state in product(years[1:], states or [""])]
+    marks = marks_of(document)
+    dead_in = [season_label(year, year, marks) for year in years]
+    # An export that stops within a season has the captures that came before it.
+    whole_years = [mark for mark in marks if mark["reason"] != "unfinished"]
+    caught_in = [season_label(year, year, whole_years) for year in years[1:]]
+    outcomes = [f"{year} {state}" for year, state in product(caught_in, states or [""])]
     if any_dead:
-        outcomes += [f"dead {y} {area}" for y, area in product(years, document["areas"] or [""])]
+        outcomes += [f"dead {y} {area}" for y, area in product(dead_in, document["areas"] or [""])]
 
-    def row(release: LiveRelease) -> list[Any]:
+    def row(release: LiveRelease, labels: Mapping[str, str]) -> list[Any]:
         start = years.index(release["year"])
 
         def since(first: int, cells: list[list[float]]) -> list[float | None]:
@@ -59,7 +83,7 @@ def live_marray_text(document: LiveMArrayDocument) -> str:
 
         return [
             release["age"],
-            release["year"],
+            cohort_label(release["year"], release["year"], labels, marks),
             *([release["state"]] if states else []),
             release["released"],
             *since(start, release["recaptures"][1:]),
@@ -71,7 +95,7 @@ def live_marray_text(document: LiveMArrayDocument) -> str:
     tables = [
         table_text(
             header,
-            map(row, group["releases"]),
+            (row(release, group["labels"]) for release in group["releases"]),
             title=f"Releases by next recapture: {_name(group['labels'])}",
         )
         for group in document["groups"]
@@ -120,7 +144,8 @@ def audit_text(audit: Sequence[AuditRow], totals: Mapping[str, int]) -> str:
 
 
 def _joined(tables: list[str], document: AuditedDocument) -> str:
-    return "\n".join(filter(None, [*tables, audit_text(document["audit"], document["totals"])]))
+    audit = audit_text(document["audit"], document["totals"])
+    return "\n".join(filter(None, [*tables, marks_text(marks_of(document)), audit]))
 
 
 def _name(labels: Mapping[str, str]) -> str:

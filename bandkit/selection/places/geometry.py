@@ -10,6 +10,7 @@ OUTSIDE = -1
 
 _KM_PER_DEGREE = 111.195
 _STRIP_DEGREES = 0.25
+_RIM = 0.01
 
 Floats = NDArray[np.float64]
 
@@ -38,6 +39,19 @@ def locate(
             closer = distance < nearest[rows]
             found[rows[closer]], nearest[rows[closer]] = index, distance[closer]
     return found, outside & (found != OUTSIDE)
+
+
+def crosses_block(
+    shapes: Sequence[shapely.Geometry], west: Floats, south: Floats
+) -> NDArray[np.bool_]:
+    """Whether a border runs through each one-degree block, and not just along its side."""
+    crossed = np.zeros(len(west), dtype=bool)
+    for shape in shapes:
+        shapely.prepare(shape)
+        for left in _turns(west):
+            blocks = shapely.box(left + _RIM, south + _RIM, left + 1 - _RIM, south + 1 - _RIM)
+            crossed |= shapely.intersects(shape, blocks) & ~shapely.covers(shape, blocks)
+    return crossed
 
 
 def _turns(longitude: Floats) -> tuple[Floats, ...]:

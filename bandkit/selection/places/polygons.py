@@ -19,6 +19,7 @@ from shapely.geometry import shape as shape_of
 from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError, did_you_mean
 from bandkit.files.text import read_text
+from bandkit.selection.places.antimeridian import ambiguous_edge, on_the_globe
 
 MAX_VERTICES = 20_000_000
 
@@ -103,7 +104,13 @@ def read_polygons(given: Path) -> PolygonFile:
             "names no coordinate system that fits them. Keep a shapefile's .prj beside it, or "
             "save the file again with its CRS."
         )
-    areas = np.array([_areas_of(shape) for shape in shapes], dtype=object)
+    if span := ambiguous_edge(shapes):
+        message = (
+            f"{path} has an edge whose ends are {span:g} degrees of longitude apart. It is read "
+            "the short way, across 180 degrees. If it runs the long way, give it a middle vertex."
+        )
+        cautions.append(Caution("polygon-edge-ambiguous", message))
+    areas = np.array([_areas_of(on_the_globe(shape)) for shape in shapes], dtype=object)
     without = sum(area is None for area in areas)
     if without == len(areas):
         raise InputError(f"{path} holds no polygons. Points and lines enclose no birds.")
@@ -229,10 +236,7 @@ def _in_degrees(path: Path, shapes: NDArray[np.object_], crs: str) -> NDArray[np
         ) from error
 
     def degrees(xy: NDArray[np.float64]) -> NDArray[np.float64]:
-        longitude, latitude = convert(xy[:, 0], xy[:, 1])
-        if system.is_projected and np.isfinite(longitude).all():
-            longitude = np.unwrap(longitude, period=360)  # whole across 180 degrees
-        return np.column_stack([longitude, latitude])
+        return np.column_stack(convert(xy[:, 0], xy[:, 1]))
 
     west, south, east, north = shapely.total_bounds(shapes)
     if system.is_projected and (span := max(east - west, north - south)) > 0:

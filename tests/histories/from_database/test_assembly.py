@@ -115,11 +115,34 @@ def test_warnings(tmp_path):
 )
 def test_more_birds_seen_again_than_released_is_refused(tmp_path, banding, cohort):
     database(tmp_path / "seen", [bird(caught(2001), **banding)] * 2, "gamebirds")
-    database(tmp_path / "banded", [bird()] * 5, "gamebirds")
+    database(tmp_path / "banded", [bird()] * 5 + [bird(**banding)], "gamebirds")
     db = tmp_path / "mixed.duckdb"
     ingest([tmp_path / "banded" / "gamebirds0.csv", tmp_path / "seen" / "gamebirds1.csv"], db)
     with pytest.raises(InputError, match=cohort):
         histories(Study(db=db, **YEARS))
+
+
+@pytest.mark.parametrize("code", [10, 51, 66])
+@pytest.mark.parametrize("month", [8, 9])
+def test_a_death_in_the_trap_ends_the_history_whatever_deaths_count(tmp_path, code, month):
+    db = database(tmp_path, [bird(caught(2001, month, how=code, condition=4))])
+    for how in ("01", "all"):
+        study = Study(db=db, model="burnham", how_obtained=how, **YEARS)
+        assert records(histories(study)) == ["101000 -1;"]
+
+
+@pytest.mark.parametrize("code", [29, 52, 58])
+def test_a_sighting_is_a_capture_only_where_birds_are_banded_or_the_user_says(tmp_path, code):
+    def history(folder, event, without=(), **flags):
+        db = database(tmp_path / folder, [bird(event)], "gamebirds", without)
+        return records(histories(Study(db=db, model="barker", **YEARS, **flags)))
+
+    away, capture, resighting = caught(2001, region="US-LA", how=code), "101000 1;", "100200 1;"
+    assert history("away", away) == [resighting]
+    assert history("no regions", away, ["B Region", "R Region"]) == [resighting]
+    assert history("home", caught(2001, how=code)) == [capture]
+    assert history("named", away, region="US-MN,US-LA") == [capture]
+    assert history("in hand", caught(2001, region="US-LA")) == [capture]
 
 
 def test_the_dataset_for_dead_recoveries_has_map_points_and_frees_the_database(tmp_path):
