@@ -26,7 +26,8 @@ def usable_bytes() -> float:
             mapped, data = page * int(pages[0]), page * int(pages[5])
         for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
             if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                limits.append((cap - used) // 2)  # these count what is only reserved, too
+                # These caps also count what threads and allocators only reserve, which is most.
+                limits.append((cap - used) // 4)
         for file in _CONTAINER_LIMITS:
             with suppress(OSError, ValueError):
                 limits.append(int(Path(file).read_text()))

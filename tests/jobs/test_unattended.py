@@ -23,7 +23,7 @@ PATIENCE = 600
 NOBODY = 65534
 TMP = "O'Neill, tmp"
 COUNTS = analysis("counts", "marray")
-ENDLESS = analysis("fit", "fit", BAYES, BOTH, "tune = 1000000", "chains = 64")
+ENDLESS = analysis("fit", "fit", BAYES, BOTH, "tune = 1000000", "chains = 16")
 
 
 @pytest.fixture
