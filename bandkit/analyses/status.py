@@ -9,6 +9,7 @@ from bandkit.documents.provenance import envelope
 from bandkit.documents.result import Brief
 from bandkit.exports.codes import species_codes
 from bandkit.selection.coverage.overview import database_coverage
+from bandkit.selection.stored_doubts import stored_doubts
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 from bandkit.store.database import open_for_reading, source_inputs
 from bandkit.store.queries import query
@@ -37,9 +38,10 @@ def status(db: Path | str = DEFAULT_DATABASE, *, wait: float = DEFAULT_WAIT) -> 
             "SELECT source, line, reason, record FROM rejects ORDER BY source, line"
         ).fetchall()
         inputs = source_inputs(connection)
+        warnings = stored_doubts(connection)
         coverage = database_coverage(connection, sorted({row[0] for row in holdings}))
     document: StatusDocument = {
-        **envelope([], inputs),
+        **envelope(warnings, inputs),
         "format_version": version,
         "sources": [sources[number].as_json() for number in sorted(sources)],
         "species": [

@@ -4,7 +4,7 @@ from typing import Annotated, Final
 
 import typer
 
-from bandkit.cli.console import emit
+from bandkit.cli.console import emit, warn
 from bandkit.cli.flags import Format, FormatFlag, OutFile
 from bandkit.cli.ingest import DatabaseFlag, WaitFlag, sources_text
 from bandkit.cli.overwriting import refuse_overwriting
@@ -51,6 +51,7 @@ def command(
         species, coverage = _species(document["species"]), coverage_text(document["coverage"])
         text = "\n".join(filter(None, [sources, species, coverage, _rejects(document["rejects"])]))
     emit(text, out)
+    warn(document["warnings"])
 
 
 def _species(species: list[SpeciesRow]) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from bandkit.documents.common import AuditRow
 from bandkit.selection.criteria import Rule
 from bandkit.selection.rules import Selection
+from bandkit.selection.stored_doubts import Rejected, rejected_records
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection as Connection
@@ -65,11 +66,28 @@ def take_audit(
         "encounters_in": _count(connection, "SELECT count(*) FROM encounters"),
         "encounters_kept": encounters[None],
     }
+    # Rejected rows are in no table, so they are added to what went in.
+    if (rejected := rejected_records(connection)).rows:
+        rows.insert(0, _rejected_row(rejected))
+        totals["releases_in"] += rejected.birds
+        totals["encounters_in"] += rejected.encounters
     for key in ("releases_dropped", "encounters_dropped"):
         kind, dropped = key.partition("_")[0], sum([row[key] for row in rows])
         if totals[f"{kind}_in"] != totals[f"{kind}_kept"] + dropped:
             raise AssertionError(f"the audit of {kind} does not balance")
     return Audit(rows, totals)
+
+
+def _rejected_row(rejected: Rejected) -> AuditRow:
+    description = f"in {rejected.rows:,} rows that ingest could not read"
+    if rejected.uncounted_rows:
+        description += f"; the birds of {rejected.uncounted_rows:,} cannot be counted"
+    return {
+        "rule": "rejected",
+        "description": description,
+        "releases_dropped": rejected.birds,
+        "encounters_dropped": rejected.encounters,
+    }
 
 
 def _by_rule(

@@ -18,11 +18,12 @@ from bandkit.selection.coverage.traits import TRAITS
 from bandkit.selection.coverage.unmatched import find_unmatched
 from bandkit.selection.criteria import Rule
 from bandkit.selection.design import CaptureDesign
-from bandkit.selection.linking import link_encounters
+from bandkit.selection.linking import link_encounters, occasion_shift
 from bandkit.selection.places.blocks import coarse_coordinates
 from bandkit.selection.places.lookup import Places, placed
 from bandkit.selection.refusals import refuse_excess, refuse_undescribed, refuse_unequal_filters
 from bandkit.selection.rules import GROUPINGS, Selection
+from bandkit.selection.stored_doubts import stored_doubts
 from bandkit.store.database import source_inputs
 from bandkit.store.queries import literal, one_of, query
 
@@ -109,6 +110,7 @@ def select(connection: Connection, places: Places) -> Selected:
     selection = selection.updated(species=species)
     extent = judge_extent(connection, "judged_encounters")
     warnings = [
+        *stored_doubts(connection, species, _calendar_years(selection)),
         *places.warnings,
         *warnings,
         *selection_cautions(connection, selection, audit, regions),
@@ -228,6 +230,13 @@ def _with_years(connection: Connection, selection: Selection, rules: list[Rule])
     first, last = next(row[2:] for row in counts if row[0] is None)
     years = selection.years or tuple(range(first, last + 1))
     return selection.updated(years=years, last_season=selection.last_season or years[-1])
+
+
+def _calendar_years(selection: Selection) -> set[int]:
+    """In which the selected birds were banded."""
+    months, shift = selection.banding_months, occasion_shift(selection)
+    years = selection.years or ()
+    return {year - shift + (month < months[0]) for year in years for month in months}
 
 
 def _groups(connection: Connection, selection: Selection) -> tuple[dict[str, str], ...]:

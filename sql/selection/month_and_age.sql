@@ -1,5 +1,4 @@
-SELECT month_trait(month), age, sum(birds)::BIGINT
+CREATE OR REPLACE TEMP TABLE month_and_age AS
+SELECT species, month_trait(month) AS month, age, sum(birds)::BIGINT AS birds
 FROM releases
-WHERE species = {species}
-GROUP BY ALL
-ORDER BY ALL;
+GROUP BY 1, 2, 3;

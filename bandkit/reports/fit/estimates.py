@@ -9,6 +9,7 @@ from bandkit.documents.common import EstimateRow
 from bandkit.documents.fit import FitDocument
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import (
+    INCOMPLETE,
     Row,
     class_of,
     figures_text,
@@ -128,6 +129,7 @@ def _movement(
     caption += "? marks a value that is not identifiable." * any(
         "?" in text for grid in grids for line in grid.texts or () for text in line
     )
+    caption += f" Some rest on {INCOMPLETE}." * any(row.get("incomplete") for row in rows)
     return [
         page.heading(f"Movement matrix, {rows[0]['parameter']}"),
         heat_map(grids, x_title=x_title, y_title="State left", caption=caption),

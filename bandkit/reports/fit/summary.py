@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bandkit.documents.common import EstimateRow
 from bandkit.documents.fit import FitDocument
 from bandkit.reports.blocks.estimate_rows import (
+    INCOMPLETE,
     Row,
     class_of,
     decimals,
@@ -105,6 +106,14 @@ def _goodness_sentence(document: FitDocument, goodness: Row) -> str:
 
 
 def _figure(rows: list[EstimateRow]) -> str:
+    whole = [row for row in rows if not row.get("incomplete")]
+    if not whole:
+        return f"{_range(rows)} on {INCOMPLETE}"
+    marked = len(rows) - len(whole)
+    return _range(whole) + f", and {marked} more on {INCOMPLETE}" * bool(marked)
+
+
+def _range(rows: list[EstimateRow]) -> str:
     sound = sorted(row["estimate"] for row in rows if row["identifiable"])
     if not sound:
         return "not identifiable"

@@ -23,7 +23,9 @@ _OF_THE_ENCOUNTER = {"month": "e_month", "region": "e_region", "how_obtained": "
 
 def database_coverage(connection: Connection, species: list[int]) -> list[SpeciesCoverage]:
     link_encounters(connection, read_places(Selection(), CaptureDesign()))
-    connection.execute(f"CREATE TEMP TABLE {_ENCOUNTERS} AS FROM linked")
+    # In this order, a query about one species skips the others.
+    connection.execute(f"CREATE TEMP TABLE {_ENCOUNTERS} AS FROM linked ORDER BY species")
+    connection.execute(query("selection/month_and_age"))
     find_unmatched(connection, _ENCOUNTERS, "releases")
     unmatched = dict(
         connection.execute(
@@ -36,10 +38,13 @@ def database_coverage(connection: Connection, species: list[int]) -> list[Specie
 
 
 def _of_species(extent: Extent, species: int, unmatched: int) -> SpeciesCoverage:
-    def rows(name: str, **parts: str) -> list[tuple[Any, ...]]:
-        sql = query(f"selection/{name}", species=species, encounters=_ENCOUNTERS, **parts)
-        return extent.connection.execute(sql).fetchall()
+    def found(trait: str, column: str) -> list[tuple[Any, ...]]:
+        parts = {"species": species, "encounters": _ENCOUNTERS, "trait": trait, "value": column}
+        return extent.connection.execute(query("selection/by_encounter", **parts)).fetchall()
 
+    banded = extent.connection.execute(
+        "SELECT month, age, birds FROM month_and_age WHERE species = ? ORDER BY ALL", [species]
+    ).fetchall()
     last_date = extent.last_dates.get(species)
     last_whole, marks = _seasons(extent, species)
     return {
@@ -48,14 +53,13 @@ def _of_species(extent: Extent, species: int, unmatched: int) -> SpeciesCoverage
         "last_whole_season": last_whole,
         "incomplete_seasons": marks,
         "bandings_by_month_and_age": [
-            MonthAndAge(month=month, age=age, birds_banded=birds)
-            for month, age, birds in rows("month_and_age")
+            MonthAndAge(month=month, age=age, birds_banded=birds) for month, age, birds in banded
         ],
         "by_banding": list(_by_banding([own for own in extent.cells if own.species == species])),
         "by_encounter": [
             EncounterCount(trait=trait, value=value, dead=dead, other=other)
             for name, column in _OF_THE_ENCOUNTER.items()
-            for trait, value, dead, other in rows("by_encounter", trait=name, value=column)
+            for trait, value, dead, other in found(name, column)
         ],
         "without_encounters": [str(gap) for gap in extent.gaps if gap.species == species],
         "encounters_without_banding": unmatched,

@@ -89,7 +89,7 @@ def test_fit(study, tmp_path):
     }
     assert re.search(r"^f +2004 +adult .* incomplete data$", result.table(), re.M)
     page = (tmp_path / "out" / "report.html").read_text()
-    assert SEASON in page
+    assert SEASON in page and ", and 3 more on incomplete data." in page
     assert ">2004*</th>" in page and ">2001*</td>" in page and ">2004*</text>" in page
 
 
