@@ -22,7 +22,7 @@ _COUNTED_TOGETHER = (
     ("region", "block"),
 )
 _NOUNS = {"month": "in month", "region": "in", "block": "in the one-degree block"}
-_CHANCE = math.log(1e-3)
+_CHANCE, _CHANCE_OF_MORE = math.log(1e-3), math.log(0.05)
 _LOWEST_RATE = 0.5
 """Of sound birds, as a share of the others' rate."""
 _STRAYS = 0.02
@@ -177,12 +177,24 @@ def _all_elsewhere(encounters: Table, here: Table, elsewhere: Table) -> Table:
 
 
 def _surest(log_chances: Table, among: int) -> int:
-    """The size of the least likely set, given the chances of the first 1, 2, ...; or 0."""
-    sizes = np.arange(1, len(log_chances) + 1)
-    # Past half, sets grow fewer again, which is no reason to take in more.
-    sets = np.maximum.accumulate(np.log((among - sizes + 1) / sizes).cumsum())
-    chances = np.append(_CHANCE, log_chances + sets)
-    return int(chances.argmin())
+    """How many rows are a gap, given the chances that the first 1, 2, ... are empty.
+
+    Once some are, the export is known to be cut, and the rest need less evidence of their own.
+    """
+    evident = np.flatnonzero(log_chances + _log_sets(among, len(log_chances)) < _CHANCE)
+    if not len(evident):
+        return 0
+    size = int(evident[0]) + 1
+    rest = log_chances[size:] - log_chances[size - 1]
+    return size + int(
+        np.append(_CHANCE_OF_MORE, rest + _log_sets(among - size, len(rest))).argmin()
+    )
+
+
+def _log_sets(among: int, most: int) -> Table:
+    """Of the number of sets of each size. Past half they grow fewer, which is no evidence."""
+    sizes = np.arange(1, most + 1)
+    return np.maximum.accumulate(np.log((among - sizes + 1) / sizes).cumsum())
 
 
 def _ratio(top: Table, bottom: Table) -> Table:

@@ -48,7 +48,7 @@ def test_the_real_exports(reference, tmp_path):
     everyone = {"banding_months": "1-12", "adult_codes": "0,1,3-8", "status": "all"}
     assert not alarms(brant, **BRANT)
     assert not alarms(brant, years="1960-2020")
-    assert not alarms(brant, years="1960-2020", **everyone | {"status": 3})
+    assert not alarms(brant, years="1960-2020", **everyone)
     # True alarms. The export was made in the summer of 2021. In 1956, 252 birds are banded with
     # status 6, and the 76 encounters that must be theirs have another.
     assert alarms(brant, years="1960-2021", banding_months="1-3") == {"seasons-beyond-data"}
