@@ -24,7 +24,8 @@ from bandkit.progress import SILENT, Progress
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 from bandkit.store.database import OlderFormatError, open_for_reading, open_for_writing
 from bandkit.store.doubts import find_doubts, find_losses
-from bandkit.store.overlaps import admit, withdraw
+from bandkit.store.ordering import next_batch
+from bandkit.store.overlaps import admit, replace_after_all, unsettled, withdraw
 from bandkit.store.sources import Source, list_sources, location_of
 
 
@@ -81,19 +82,25 @@ def ingest(
     refresh = refresh or replace
 
     cautions: list[Caution] = []
-    held, doubts = _held(db, wait, given)
+    held, doubts, in_doubt = _held(db, wait, given)
+    must_replace = replace and not append and bool(in_doubt)
     new: list[Source] = []
-    if _not_held(given, held) or (refresh and _outdated(given, held)):
+    if _not_held(given, held) or (refresh and _outdated(given, held)) or must_replace:
         with open_for_writing(db, wait) as connection:
             held = list_sources(connection)  # another ingest may have come first
             if refresh and (outdated := _outdated(given, held)):
                 withdraw(connection, outdated)
                 cautions += map(_refreshed, outdated)
-            loader = _Loader(connection, held, columns, replace, max_rejected, progress, cautions)
+            if must_replace:
+                replace_after_all(connection, _in_doubt(connection, given), _named(given, held))
+                held = list_sources(connection)
+            loader = _Loader(
+                connection, held, columns, replace, append, max_rejected, progress, cautions
+            )
             for file in _not_held(given, held):
                 new += loader.load(file)
             if new:
-                cautions += admit(connection, new, append=append)
+                cautions += admit(connection, new, append=append, named=_named(given, held))
             if loader.unmapped and not any(
                 file.sha256 == old.sha256 for file in given for old in held
             ):
@@ -101,7 +108,7 @@ def ingest(
             doubts = _doubts(connection, given)
             # Before the commit, or the next run would find nothing new to warn of.
             fail_on_warnings(codes, warning_rows([*cautions, *doubts]))
-    document = _document(given, held, new, [*cautions, *doubts])
+    document = _document(given, held, new, list(dict.fromkeys([*cautions, *doubts])))
     fail_on_warnings(codes, document["warnings"])
     return IngestResult(document)
 
@@ -112,13 +119,14 @@ class _Loader:
     held: list[Source]
     columns: dict[str, str]
     replace: bool
+    append: bool
     max_rejected: float
     progress: Progress
     cautions: list[Caution]
 
     def __post_init__(self) -> None:
         self.number = max((source.source for source in self.held), default=0)
-        self.batch = max((source.batch for source in self.held), default=0) + 1
+        self.batch = next_batch(self.connection)
         self.unmapped = set(self.columns)
 
     def load(self, file: _File) -> list[Source]:
@@ -145,7 +153,12 @@ class _Loader:
                 field for field in self.unmapped if export.layout.has_column(self.columns[field])
             }
             self.cautions += load_export(
-                self.connection, export, source, self.max_rejected, self.progress
+                self.connection,
+                export,
+                source,
+                self.max_rejected,
+                self.progress,
+                append=self.append,
             )
             sources.append(source)
         if _stamp(file.path) != file.stamp:
@@ -169,21 +182,36 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _held(db: Path, wait: float, given: list[_File]) -> tuple[list[Source], list[Caution]]:
+def _held(
+    db: Path, wait: float, given: list[_File]
+) -> tuple[list[Source], list[Caution], list[Source]]:
     """Looked up without the write lock, so that a run with nothing new blocks no reader."""
     if not db.exists():
-        return [], []
+        return [], [], []
     try:
         with open_for_reading(db, wait) as connection:
-            return list_sources(connection), _doubts(connection, given)
+            return (
+                list_sources(connection),
+                _doubts(connection, given),
+                _in_doubt(connection, given),
+            )
     except OlderFormatError:
-        return [], []
+        return [], [], []
+
+
+def _named(given: list[_File], held: list[Source]) -> list[Source]:
+    hashes = {file.sha256 for file in given}
+    return [source for source in held if source.sha256 in hashes]
+
+
+def _in_doubt(connection: Connection, given: list[_File]) -> list[Source]:
+    numbers = unsettled(connection)
+    return [own for own in _named(given, list_sources(connection)) if own.source in numbers]
 
 
 def _doubts(connection: Connection, given: list[_File]) -> list[Caution]:
     """What the files have lost, and every doubt that stands."""
-    hashes = {file.sha256 for file in given}
-    sources = {own.source: own for own in list_sources(connection) if own.sha256 in hashes}
+    sources = {own.source: own for own in _named(given, list_sources(connection))}
     losses = [loss for loss in find_losses(connection) if loss.source in sources]
     return [*(loss.caution(sources[loss.source]) for loss in losses), *find_doubts(connection)]
 

@@ -11,6 +11,7 @@ from bandkit.errors import InputError, did_you_mean
 from bandkit.files.serialising import printable
 from bandkit.store import DEFAULT_DATABASE, DEFAULT_WAIT
 from bandkit.store.database import open_for_writing
+from bandkit.store.ordering import remember_places
 from bandkit.store.overlaps import withdraw
 from bandkit.store.sources import Source, list_sources, location_of
 
@@ -40,6 +41,7 @@ def remove(
         held = list_sources(connection)
         hashes = {_hash_of(str(name), held, db) for name in names}
         leaving = [source for source in held if source.sha256 in hashes]
+        remember_places(connection, leaving)
         withdraw(connection, leaving)
     made = envelope([], ({"path": source.path, "sha256": source.sha256} for source in leaving))
     return RemoveResult({**made, "removed": [source.as_json() for source in leaving]})

@@ -41,8 +41,8 @@ def command(
         bool,
         typer.Option(
             "--replace",
-            help="The files are newer: they replace grouped or aliased records of the same "
-            "species, years and places. Implies --refresh.",
+            help="The files are newer: they replace earlier records of the same species, years "
+            "and places. Implies --refresh.",
         ),
     ] = False,
     append: Annotated[

@@ -36,7 +36,7 @@ class Ingest(Settings):
     map: Annotated[Several, BeforeValidator(_pairs)] = Field(
         (), description="The column that holds a field, as FIELD=COLUMN."
     )
-    replace: bool = Field(False, description="New files replace overlapping grouped records.")
+    replace: bool = Field(False, description="New files replace overlapping records.")
     append: bool = Field(False, description="New files hold other birds than overlapping ones.")
     max_rejected: float = Field(
         REJECTED_PERCENT, ge=0, le=100, description="The percentage of rows that may be rejected."

@@ -87,7 +87,8 @@ class _Run:
     def _ready_database(self) -> None:
         from bandkit.analyses.ingest import ingest
         from bandkit.store.database import open_for_reading
-        from bandkit.store.sources import list_sources
+        from bandkit.store.settlement import OverlapError
+        from bandkit.store.sources import list_sources, sources_in_force
 
         options, db, wait = self._job.ingest, self._job.settings.db, self._job.settings.wait
         log = replace(self._log, subject="ingest")
@@ -95,7 +96,12 @@ class _Run:
             flags = options.model_dump(include={"replace", "append", "max_rejected"})
             flags |= {"column_map": options.map, "refresh": True, "wait": wait}
             flags["fail_on"] = self._job.settings.fail_on
-            self._ingested = ingest(self._job.exports(), db, **flags, progress=log).document
+            try:
+                self._ingested = ingest(self._job.exports(), db, **flags, progress=log).document
+            except OverlapError as error:
+                raise InputError(
+                    f"{error} In a job, such a flag is a key of [ingest], as in replace = true."
+                ) from None
             self._warnings += self._ingested["warnings"]
             for file in self._ingested["files"]:
                 loaded = (
@@ -104,7 +110,8 @@ class _Run:
                 log.say(f"{file['path']}: {loaded}")
         # Without an ingest too: a busy database is waited for once, and not by each analysis.
         with open_for_reading(db, wait) as connection:
-            held = list_sources(connection)
+            in_force = sources_in_force(connection)
+            held = [source for source in list_sources(connection) if source.source in in_force]
         named = {file["sha256"] for file in self._ingested["files"]}
         if options and (others := [source.label for source in held if source.sha256 not in named]):
             message = (

@@ -31,7 +31,7 @@ class OlderFormatError(InputError):
 @contextmanager
 def open_for_reading(path: Path, wait: float = DEFAULT_WAIT) -> Iterator[Connection]:
     """A read-only connection. A reader blocks every writer, so leave the block soon."""
-    with _open_ours(path, wait) as connection, _interruptible(connection):
+    with _sound(path), _open_ours(path, wait) as connection, _interruptible(connection):
         try:
             _migrate(connection, path, _version(connection, path), in_memory=True)
             yield connection
@@ -52,7 +52,7 @@ def open_for_writing(
                         yield connection
                     return
         _open_ours(path, wait).close()  # opening to write could alter a file that is not ours
-        with _transaction(path, wait, new=False) as connection:
+        with _sound(path), _transaction(path, wait, new=False) as connection:
             yield connection
     except (
         OSError,
@@ -90,6 +90,10 @@ def _migrate(connection: Connection, path: Path, version: int, *, in_memory: boo
                 )
             sql = sql.replace("CREATE TABLE", "CREATE TEMP TABLE")
         connection.execute(sql)
+    if version == 1:
+        from bandkit.store.format_1 import recover_doubts
+
+        recover_doubts(connection)
 
 
 @contextmanager
@@ -111,6 +115,21 @@ def _transaction(path: Path, wait: float, *, new: bool) -> Iterator[Connection]:
         connection.commit()
         if new:  # the write-ahead log does not follow the draft to its final name
             connection.execute("CHECKPOINT")
+
+
+@contextmanager
+def _sound(path: Path) -> Iterator[None]:
+    """DuckDB tests a block's checksum only on reading it, and has no class for the error."""
+    try:
+        yield
+    except duckdb.Error as error:
+        if not _is_corruption(error):
+            raise
+        raise InputError(_damaged(path, error)) from error
+
+
+def _is_corruption(error: Exception) -> bool:
+    return "Corrupt database file" in str(error)
 
 
 @contextmanager
@@ -212,7 +231,9 @@ def _version(connection: Connection, path: Path) -> int:
         [(version,)] = connection.execute("SELECT format_version::INTEGER FROM bandkit").fetchall()
     except (duckdb.IOException, duckdb.SerializationException) as error:
         raise InputError(_damaged(path, error)) from error
-    except (duckdb.Error, ValueError):
+    except (duckdb.Error, ValueError) as error:
+        if _is_corruption(error):
+            raise InputError(_damaged(path, error)) from error
         raise _not_ours(path) from None
     if version > len(_migrations()):
         raise InputError(
@@ -236,6 +257,11 @@ def _busy(path: Path, wait: float) -> DatabaseBusyError:
 
 
 def _damaged(path: Path, error: Exception) -> str:
+    if _is_corruption(error):
+        return (
+            f"The database {path} is damaged: some of its bytes have changed since it was written. "
+            "Restore a copy, or delete it and ingest the exports again."
+        )
     return (
         f"Cannot read the database {path}: {_first_line(error)}. If it is damaged, restore a "
         "copy, or ingest the exports into a new file with --db."

@@ -9,6 +9,7 @@ from bandkit.exports.export import Export
 from bandkit.files import limits
 from bandkit.progress import Progress
 from bandkit.store.doubts import keep_doubt
+from bandkit.store.joined import doubt_doubling, refuse_repeated_sections
 from bandkit.store.queries import query
 from bandkit.store.sources import Source, save_source
 
@@ -24,16 +25,20 @@ def load_export(
     source: Source,
     max_rejected: float,
     progress: Progress,
+    *,
+    append: bool = False,
 ) -> list[Caution]:
     """Store the export's rows, and fill in `source`. Other sources are not looked at."""
+    headers = []
     for batch in export.batches:
-        _insert(connection, "release_rows", source, batch.releases)
-        _insert(connection, "encounter_rows", source, batch.encounters)
-        _insert(connection, "losses", source, batch.losses)
+        headers += batch.headers
+        insert_rows(connection, "release_rows", source, batch.releases)
+        insert_rows(connection, "encounter_rows", source, batch.encounters)
+        insert_rows(connection, "losses", source, batch.losses)
         if batch.rejects:
             columns = list(zip(*batch.rejects, strict=True))
             rejects = pa.table(columns, names=["line", "reason", "record"])
-            _insert(connection, "rejects", source, [rejects])
+            insert_rows(connection, "rejects", source, [rejects])
         source.rows_read += batch.rows_read
         source.rows_rejected += len(batch.rejects)
         if source.rows_rejected > limits.REJECTED_ROWS:
@@ -52,6 +57,9 @@ def load_export(
     connection.execute(query("store/date_losses"), {"source": source.source})
     save_source(connection, source)
     doubt_length(connection, source)
+    if not append:
+        refuse_repeated_sections(connection, source, headers)
+    doubt_doubling(connection, source)
     if not source.rows_duplicate:
         return []
     message = f"{source.label}: {source.rows_duplicate:,} rows repeat others, and count once."
@@ -82,7 +90,9 @@ def _refuse_unreadable_column(connection: Connection, source: Source, max_reject
         )
 
 
-def _insert(connection: Connection, table: str, source: Source, batches: list[pa.Table]) -> None:
+def insert_rows(
+    connection: Connection, table: str, source: Source, batches: list[pa.Table]
+) -> None:
     for rows in filter(len, batches):
         connection.register("batch", rows)
         connection.execute(

@@ -1,37 +1,38 @@
 """Which record is in force where sources overlap, so that no bird is counted twice.
 
-The outcome depends only on the sources and their order. Removing one replays the newer ones.
+The outcome depends only on the sources, their flags and their order. A change among them replays
+the newer ones.
 """
+
+from collections.abc import Sequence
 
 from duckdb import DuckDBPyConnection as Connection
 
 from bandkit.documents.warnings import Caution
-from bandkit.errors import InputError
-from bandkit.exports.codes import species_codes
+from bandkit.store.ordering import put_older_first, restore_places
 from bandkit.store.queries import query
-from bandkit.store.sources import ROW_TABLES, Source, delete_source, list_sources, save_source
+from bandkit.store.settlement import Settlement
+from bandkit.store.sources import (
+    ROW_TABLES,
+    Source,
+    delete_source,
+    list_sources,
+    save_source,
+    sources_in_force,
+)
 
-_REGIONS_SHOWN = 6
-_ENOUGH_TWINS = 10
-_MOSTLY = 0.8
 
-
-def admit(connection: Connection, new: list[Source], *, append: bool) -> list[Caution]:
-    """Settle freshly loaded sources against the rest, and count what they repeat and change."""
-    connection.execute(query("store/definitions"))
-    cautions = []
-    settled = [source for source in list_sources(connection) if source.batch < new[0].batch]
-    for source in sorted(new, key=lambda source: source.precedence):
-        cautions += _replace(connection, source, settled)
-        if append:
-            cautions += _doubt_append(connection, source, settled)
-        else:
-            _refuse_overlap(connection, source, settled)
-        if _supersede(connection, source, settled):
-            cautions += _count_versions(connection, source, settled)
-        elif not append:
-            cautions += _doubt_aliases(connection, source, settled)
-        settled.append(source)
+def admit(
+    connection: Connection, new: list[Source], *, append: bool, named: Sequence[Source] = ()
+) -> list[Caution]:
+    """Settle freshly loaded sources against the rest. `named` were given too, but already held."""
+    for source in new if append else ():
+        connection.execute("INSERT INTO appended VALUES (?)", [source.source])
+    restore_places(connection, new, list(named))
+    older = put_older_first(connection, new, list(named)) if _place_rows(connection) else []
+    cautions = _replay(connection, new, fresh=new)
+    in_force = sources_in_force(connection) if older else ()
+    cautions += [_taken_as_older(source) for source in older if source.source not in in_force]
     if (apart := _count_apart(connection)) and any(source.holds == "encounters" for source in new):
         cautions.append(_counted_apart(connection, apart))
     return cautions
@@ -39,64 +40,83 @@ def admit(connection: Connection, new: list[Source], *, append: bool) -> list[Ca
 
 def withdraw(connection: Connection, leaving: list[Source]) -> None:
     """Delete sources, and bring back the records that they had superseded."""
-    connection.execute(query("store/definitions"))
     for source in leaving:
         delete_source(connection, source)
-    sources = list_sources(connection)
-    settled = [kept for kept in sources if all(kept.precedence < x.precedence for x in leaving)]
-    replayed = sources[len(settled) :]
-    for table in ROW_TABLES:
-        connection.execute(
-            f"UPDATE {table} SET superseded_by = NULL "
-            "WHERE superseded_by <> source AND list_contains(?, superseded_by)",
-            [[source.source for source in (*leaving, *replayed)]],
-        )
-    for source in replayed:
-        _replace(connection, source, settled)
-        _supersede(connection, source, settled)
-        settled.append(source)
+    _place_rows(connection)
+    _replay(connection, leaving)
     _count_apart(connection)
 
 
-def _supersede(connection: Connection, source: Source, settled: list[Source]) -> int:
-    """Match by band. Returns how many earlier rows gave way."""
-    earlier = [other.source for other in settled if source.can_match(other)]
-    if not earlier:
-        return 0
-    values = {"source": source.source, "earlier": earlier}
-    steps = ("supersede_releases", "supersede_encounters", "supersede_corrected")
-    return sum(
-        connection.execute(query(f"store/{step}"), values).fetchall()[0][0] for step in steps
-    )
+def unsettled(connection: Connection) -> set[int]:
+    """The sources that --replace would free of a doubt, though nobody chose --append for them."""
+    found = connection.execute(
+        "SELECT source FROM doubts ANTI JOIN appended USING (source) "
+        "WHERE code IN ('aliases-differ', 'records-changed')"
+    ).fetchall()
+    return {number for (number,) in found}
 
 
-def _count_versions(connection: Connection, source: Source, settled: list[Source]) -> list[Caution]:
-    this = {"source": source.source}
-    [(same, changed)] = connection.execute(query("store/compare_versions"), this).fetchall()
-    source.rows_duplicate += same
-    source.rows_loaded -= same
-    source.rows_changed = changed
-    save_source(connection, source)
-    if not changed:
-        return []
-    message = (
-        f"{source.label} changes {changed:,} of the records already held. Its version "
-        "is now in force."
-    )
-    cautions = [Caution("records-changed", message)]
-    overruled = " UNION ".join(
-        f"SELECT source FROM {table} WHERE superseded_by = $source" for table in ROW_TABLES
-    )
-    numbers = {number for (number,) in connection.execute(overruled, this).fetchall()}
-    for other in settled:
-        if other.source in numbers and other.last_date // 10_000 > source.last_date // 10_000:
-            message = (
-                f"{source.label} ends in {source.last_date // 10_000}, yet overrules "
-                f"{other.label}, which runs to {other.last_date // 10_000}, because it was "
-                f"ingested later. If it is the older export, run: bandkit remove {source.source}"
+def replace_after_all(connection: Connection, sources: list[Source], named: list[Source]) -> None:
+    """Apply --replace to sources that are already held. `named` are all that were given."""
+    for source in sources:
+        source.replaces = True
+        save_source(connection, source)
+    if _place_rows(connection):
+        put_older_first(connection, sources, named)
+    _replay(connection, sources)
+    _count_apart(connection)
+
+
+def review(connection: Connection) -> None:
+    """Keep as doubts the overlaps that an older bandkit let pass. No record changes."""
+    if _place_rows(connection):
+        sources = list_sources(connection)
+        for at, source in enumerate(sources[1:], 1):
+            Settlement(connection).review(source, sources[:at])
+
+
+def _place_rows(connection: Connection) -> bool:
+    """Prepare the comparison of sources, if there are several."""
+    connection.execute(query("store/definitions"))
+    are_several = len(list_sources(connection)) > 1
+    if are_several:
+        connection.execute(query("store/placed_rows"))
+    return are_several
+
+
+def _replay(
+    connection: Connection, changed: list[Source], fresh: Sequence[Source] = ()
+) -> list[Caution]:
+    """Settle again every source from the oldest of `changed` on."""
+    own = {source.source: source for source in fresh}  # their counts go into the document
+    sources = [own.get(source.source, source) for source in list_sources(connection)]
+    settled = [kept for kept in sources if all(kept.precedence < x.precedence for x in changed)]
+    replayed = sources[len(settled) :]
+    if undone := [source.source for source in (*changed, *replayed) if source.source not in own]:
+        connection.execute(
+            "DELETE FROM doubts WHERE of_overlap AND list_contains(?, source)", [undone]
+        )
+        for table in ROW_TABLES:
+            connection.execute(
+                f"UPDATE {table} SET superseded_by = NULL "
+                "WHERE superseded_by <> source AND list_contains(?, superseded_by)",
+                [undone],
             )
-            cautions.append(Caution("older-export", message))
-    return cautions
+    settlement = Settlement(connection, set(own))
+    for source in replayed:
+        if settled:
+            settlement.settle(source, settled)
+        settled.append(source)
+    return settlement.cautions
+
+
+def _taken_as_older(source: Source) -> Caution:
+    message = (
+        f"{source.label} ends in {source.last_year}, before the other exports of its birds, so "
+        f"their records stay in force. If it is newer, run `bandkit remove {source.source}` and "
+        "ingest it alone, with --replace."
+    )
+    return Caution("older-export", message)
 
 
 def _count_apart(connection: Connection) -> int:
@@ -116,126 +136,3 @@ def _counted_apart(connection: Connection, birds: int) -> Caution:
         "each bird once."
     )
     return Caution("dead-under-two-bands", message)
-
-
-def _find_shared(connection: Connection, source: Source, others: list[Source]) -> list[Source]:
-    """Fill the table `shared`. Returns those of `others` that are in it."""
-    unmatched = [
-        other
-        for other in others
-        if not source.can_match(other) and {source.holds, other.holds} != {"bandings", "encounters"}
-    ]
-    if not unmatched:
-        return []
-    earlier = [other.source for other in unmatched]
-    connection.execute(query("store/overlaps"), {"source": source.source, "earlier": earlier})
-    found = connection.execute("SELECT DISTINCT source FROM shared").fetchall()
-    return [other for other in unmatched if (other.source,) in found]
-
-
-def _replace(connection: Connection, source: Source, settled: list[Source]) -> list[Caution]:
-    """With --replace, earlier ingests give way in the species, years and places of `source`."""
-    before = [other for other in settled if source.replaces and other.batch < source.batch]
-    replaced = _find_shared(connection, source, before)
-    if not replaced:
-        return []
-    connection.execute(
-        "CREATE OR REPLACE TEMP TABLE replaced AS SELECT kind, source, line FROM placed_rows "
-        "SEMI JOIN shared USING (source, kind, species, year, region)"
-    )
-    for table, kind in zip(ROW_TABLES, ("bandings", "encounters"), strict=True):
-        connection.execute(
-            f"UPDATE {table} AS old SET superseded_by = ? FROM replaced "
-            "WHERE kind = ? AND old.source = replaced.source AND old.line = replaced.line",
-            [source.source, kind],
-        )
-    cautions = []
-    for other in replaced:
-        [(left,)] = connection.execute(
-            "SELECT count(*) FROM (SELECT source FROM releases UNION ALL "
-            "SELECT source FROM encounters) WHERE source = ?",
-            [other.source],
-        ).fetchall()
-        message = f"{source.label} replaces {_shared_with(connection, other)}."
-        if left:
-            message += (
-                f" Its other {left:,} rows still count; to drop them too, run: "
-                f"bandkit remove {other.source}"
-            )
-        cautions.append(Caution("records-replaced", message))
-    return cautions
-
-
-def _refuse_overlap(connection: Connection, source: Source, settled: list[Source]) -> None:
-    overlapping = _find_shared(connection, source, settled)
-    if not overlapping:
-        return
-    other = overlapping[0]
-    if "none" in (source.bands, other.bands):
-        cause = "Rows without band numbers cannot be matched"
-    else:
-        cause = "Aliased bands cannot be matched to real ones"
-    if other.batch == source.batch:
-        replace = "If one is a newer export, ingest it alone, with --replace."
-    else:
-        replace = "If it is a newer export of those birds, add --replace."
-    raise InputError(
-        f"{source.label} overlaps {_shared_with(connection, other)}. {cause}, so birds could be "
-        f"counted twice, and nothing was loaded.\n{replace} If they hold different birds, as the "
-        "pieces of one export do, add --append."
-    )
-
-
-def _doubt_append(connection: Connection, source: Source, settled: list[Source]) -> list[Caution]:
-    """Some grouped rows are equal by chance, but not most."""
-    earlier = [other.source for other in settled if other.bands == source.bands == "none"]
-    if not earlier:
-        return []
-    values = {"source": source.source, "earlier": earlier}
-    [(twins,)] = connection.execute(query("store/appended_twins"), values).fetchall()
-    if 2 * twins <= source.rows_loaded:
-        return []
-    message = (
-        f"{twins:,} of the {source.rows_loaded:,} rows appended from {source.label} equal rows of "
-        "other files. If they are the same birds, they now count twice; then run: "
-        f"bandkit remove {source.source}"
-    )
-    return [Caution("appended-twice", message)]
-
-
-def _doubt_aliases(connection: Connection, source: Source, settled: list[Source]) -> list[Caution]:
-    """The Lab need not keep its aliases between exports. The pieces of a cut file can look the
-    same as such editions, so this is no refusal."""
-    earlier = {other.source: other for other in settled if other.bands == source.bands == "alias"}
-    if not earlier:
-        return []
-    values = {"source": source.source, "earlier": list(earlier)}
-    return [
-        Caution(
-            "aliases-differ",
-            f"{source.label} shares no alias with {earlier[number].label}, yet {twins:,} of that "
-            f"file's {birds:,} bandings in the same years and places are in it, equal but for the "
-            "band. If they are the same birds under new aliases, they now count twice; then run: "
-            f"bandkit remove {number}",
-        )
-        for number, birds, twins in connection.execute(query("store/realiased"), values).fetchall()
-        if twins >= max(_ENOUGH_TWINS, _MOSTLY * birds)
-    ]
-
-
-def _shared_with(connection: Connection, other: Source) -> str:
-    [(species, first, last, regions, bandings, encounters)] = connection.execute(
-        "SELECT list(DISTINCT species), min(year), max(year), list(DISTINCT region), "
-        "sum(birds) FILTER (kind = 'bandings'), sum(birds) FILTER (kind = 'encounters') "
-        "FROM shared WHERE source = ?",
-        [other.source],
-    ).fetchall()
-    counts = {"bandings": bandings, "encounters": encounters}
-    amount = " and ".join(
-        f"{count:,} {kind}" for kind, count in counts.items() if count is not None
-    )
-    names = ", ".join(species_codes().get(number, str(number)) for number in sorted(species))
-    places = sorted({"?": "unknown places", "*": "any place"}.get(code, code) for code in regions)
-    places[_REGIONS_SHOWN:] = ["..."] if places[_REGIONS_SHOWN:] else []
-    years = first if first == last else f"{first}-{last}"
-    return f"{amount} of {other.label} ({names}, banded {years} in {', '.join(places)})"

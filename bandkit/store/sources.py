@@ -44,6 +44,10 @@ class Source:
     def precedence(self) -> tuple[int, int, int]:
         return self.batch, self.last_date, self.source
 
+    @property
+    def last_year(self) -> int:
+        return self.last_date // 10_000
+
     def can_match(self, other: "Source") -> bool:
         """Whether the same bird can be recognised in both."""
         return self.bands == other.bands != "none"
@@ -58,6 +62,12 @@ def list_sources(connection: Connection) -> list[Source]:
     names = ", ".join(field.name for field in fields(Source))
     rows = connection.execute(f"SELECT {names} FROM sources").fetchall()
     return sorted((Source(*row) for row in rows), key=lambda source: source.precedence)
+
+
+def sources_in_force(connection: Connection) -> set[int]:
+    """The sources with any row that still counts."""
+    sql = "SELECT DISTINCT source FROM releases UNION SELECT DISTINCT source FROM encounters"
+    return {number for (number,) in connection.execute(sql).fetchall()}
 
 
 def save_source(connection: Connection, source: Source) -> None:

@@ -13,7 +13,8 @@ WHERE source IN (SELECT source FROM held) AND EXISTS (
         AND coalesce(list_contains(doubts.species, held.species), true)
         AND coalesce(held.year BETWEEN first_year AND last_year, true)
         AND ($species IS NULL OR list_contains($species, held.species))
-        -- A file that may be cut short lacks years, so its doubt holds for all.
-        AND ($years IS NULL OR other IS NULL OR held.year IS NULL OR list_contains($years, held.year))
+        -- A file that is cut short, or out of date, lacks years, so its doubt holds for all.
+        AND ($years IS NULL OR other IS NULL OR code = 'older-export'
+            OR held.year IS NULL OR list_contains($years, held.year))
 )
 ORDER BY source, other, code, message

@@ -1,5 +1,6 @@
 """Reading exports into canonical rows, with no database."""
 
+import calendar
 import datetime
 from pathlib import Path
 
@@ -199,6 +200,25 @@ def test_whole_dates_stand_in_for_their_parts(tmp_path, spelling):
 def test_dates_that_could_be_either_way_round_are_refused(tmp_path):
     with pytest.raises(InputError, match="whether the day or the month"):
         Read(tmp_path, without([event(1, EVENT_DATE="01/02/2004")], "EVENT_MONTH"))
+
+
+@pytest.mark.parametrize("text", ["{m:02}/{d:02}/2001", "{d}.{m}.01"])
+@pytest.mark.parametrize("converted", ["2001-{m:02}-{d:02}", "{d}-{name}-01"])
+def test_dates_that_a_spreadsheet_half_converted_are_refused(
+    tmp_path, small_blocks, text, converted
+):
+    def dated(spellings):
+        rows = [
+            event(n, EVENT_DATE=spelling.format(m=m, d=d, name=calendar.month_abbr[m]))
+            for n, (spelling, m, d) in enumerate(spellings)
+        ]
+        return without(rows, "EVENT_YEAR", "EVENT_MONTH", "EVENT_DAY")
+
+    late = [(text, 8, day) for day in range(13, 29)]
+    with pytest.raises(InputError, match="swapped their day and month"):
+        Read(tmp_path, dated(late + [(converted, day, 8) for day in range(1, 13)]))
+    joined = Read(tmp_path, dated(late + [(converted, 8, day) for day in range(1, 29)]))
+    assert {row["month"] for row in joined.releases} == {8}
 
 
 def test_renamed_headers_list_candidates_and_map_fixes_them(tmp_path):

@@ -94,3 +94,28 @@ def test_a_doubt_ends_with_the_rows_that_it_is_about(tmp_path, db):
 def test_a_cut_file_is_doubted_in_every_year_of_its_species(tmp_path, db):
     load(db, save(tmp_path / "a.csv", [grouped(1)] * 65_535))
     assert (lasting(db, [1320], [2002]), lasting(db, [1330])) == (["spreadsheet-full"], [])
+
+
+GROUPS = [grouped(count, 2001 + count % 3) for count in range(1, 31)]
+
+
+@pytest.mark.parametrize("second", [GROUPS, [*GROUPS[2:], *(grouped(n, 2004) for n in range(50))]])
+def test_editions_joined_under_their_headers_are_refused(tmp_path, db, second):
+    (tmp_path / "a.csv").write_text(as_text(cells(GROUPS) + cells(second)))
+    with pytest.raises(InputError, match=r"line 32: the header starts again.*--append"):
+        load(db, tmp_path / "a.csv")
+    assert counts(load(db, tmp_path / "a.csv", append=True)["files"][0])[0] == 30 + len(second)
+
+
+def test_pieces_joined_under_their_headers_are_sound(tmp_path, db):
+    (tmp_path / "a.csv").write_text(as_text(cells(GROUPS[:16]) + cells(GROUPS[15:])))
+    assert codes(load(db, tmp_path / "a.csv")) == []
+    assert ask(db, "SELECT sum(birds) FROM releases") == [(30 * 31 // 2 + 16,)]
+
+
+@pytest.mark.parametrize(
+    "rows", [GROUPS * 2, sorted(GROUPS * 3, key=str), [*GROUPS, *GROUPS[1:], grouped(9, 2004)]]
+)
+def test_copies_joined_under_one_header_stay_in_doubt(tmp_path, db, rows):
+    load(db, save(tmp_path / "a.csv", rows))
+    assert lasting(db) == ["appended-twice"]

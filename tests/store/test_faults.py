@@ -197,6 +197,22 @@ def test_a_file_that_is_not_ours_is_refused_untouched(tmp_path, db, make, messag
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == folder
 
 
+def test_changed_bytes_are_named_or_change_nothing(tmp_path, db):
+    load(db, save(tmp_path / "a.csv", events(400)))
+    more, sound, named = save(tmp_path / "b.csv", events(401)), db.read_bytes(), 0
+    for at in [20, 4200, *range(12_400, len(sound), 262_144)]:  # the headers, and every block
+        for use in (records, lambda db: ingest(more, db) and None):
+            db.write_bytes(sound)
+            expected = use(db)
+            db.write_bytes(sound[:at] + bytes([sound[at] ^ 1]) + sound[at + 1 :])
+            try:
+                assert use(db) == expected
+            except InputError as error:
+                assert "is damaged" in str(error) and "Restore a copy" in str(error)
+                named += 1
+    assert named > 6
+
+
 @pytest.fixture
 def format_1(db):
     """Made by ingesting OLD and then NEW of test_overlaps, and `grouped(25, 1999)`."""

@@ -150,9 +150,14 @@ def test_the_same_birds_under_new_aliases_are_flagged(tmp_path, db):
     load(db, save(tmp_path / "old.csv", [event(n) for n in range(20)]))
     other_sex = [event(n, SEX_CODE="4") for n in range(100, 120)]
     assert codes(load(db, save(tmp_path / "males.csv", other_sex))) == []
-    again = [event(n, year=2001 + n % 2) for n in range(200, 240)]
-    [warning] = load(db, save(tmp_path / "new.csv", again))["warnings"]
+    again = save(tmp_path / "new.csv", [event(n, year=2001 + n % 2) for n in range(200, 240)])
+    with pytest.raises(InputError, match=r"(?s)20 records .*old.csv.*--replace.*--append"):
+        load(db, again)
+    [warning] = load(db, again, append=True)["warnings"]
     assert warning["code"] == "aliases-differ" and warning["message"].endswith("remove 1")
+    remove(again, db)
+    load(db, again, replace=True)
+    assert ask(db, "SELECT sex, count(*) FROM releases GROUP BY 1 ORDER BY 1") == [(4, 20), (5, 40)]
 
 
 def test_refresh_swaps_a_changed_file_even_after_the_folder_moves(tmp_path):

@@ -1,0 +1,44 @@
+-- The cells of $old in the species and kinds of record that $new has, and how $new bears on each.
+CREATE OR REPLACE TEMP TABLE scope AS
+WITH new AS (
+    FROM covered WHERE source = $new
+), spans AS (
+    SELECT kind, species, min(nullif(year, 0)) AS first_year, max(year) AS last_year,
+        list(DISTINCT region) AS regions
+    FROM new GROUP BY ALL
+), periods AS (
+    SELECT species, min(nullif(event_year, 0)) AS first_event, max(event_year) AS last_event
+    FROM cells WHERE source = $new GROUP BY ALL
+), sharing AS (
+    SELECT old.kind, old.species, old.year, old.region, bool_or(with_bandings) AS with_bandings
+    FROM (SELECT DISTINCT kind, species, year, region FROM cells WHERE source = $old) AS old
+    JOIN new ON old.kind = new.kind AND old.species = new.species AND old.year = new.year
+        AND (old.region = new.region OR '*' IN (old.region, new.region))
+    GROUP BY ALL
+), judged AS (
+    SELECT kind, species, year, region, event_year, birds, first_year, first_event,
+        with_bandings IS NOT NULL AS shared,
+        -- Among files with bands, one season's encounters say nothing of the other seasons.
+        coalesce(
+            NOT $by_season OR with_bandings OR event_year = 0
+                OR event_year BETWEEN first_event AND last_event,
+            false
+        ) AS timely,
+        coalesce(year = 0 OR year BETWEEN first_year AND last_year
+            AND (region = '*' OR list_has_any(regions, [region, '*'])), false) AS spanned
+    FROM cells
+    JOIN spans USING (kind, species)
+    JOIN periods USING (species)
+    LEFT JOIN sharing USING (kind, species, year, region)
+    WHERE source = $old
+)
+-- A gap among the years and regions of $new is a deletion, unless most of $old lies in such gaps.
+SELECT kind, species, year, region, event_year, birds, shared,
+    timely AND (shared OR spanned AND coalesce(
+        2 * sum(birds) FILTER (shared AND timely) OVER own
+            > sum(birds) FILTER ((shared OR spanned) AND timely) OVER own,
+        false
+    )) AS inside,
+    coalesce(year >= first_year AND event_year >= first_event, false) AS is_recent
+FROM judged
+WINDOW own AS (PARTITION BY kind, species)
