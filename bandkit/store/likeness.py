@@ -62,6 +62,11 @@ class Likeness:
         return 2 * self.same_bands > self._scope.held
 
     @property
+    def shares_bands(self) -> bool:
+        """More than pieces do, in which a bird may be reported twice on one day."""
+        return 4 * self.same_bands > min(self._scope.held, self._scope.new.rows_read)
+
+    @property
     def has_every_band(self) -> bool:
         return not self._connection.execute(
             "FROM release_rows ANTI JOIN (FROM release_rows WHERE source = $new) AS new "
@@ -103,12 +108,13 @@ class Likeness:
     @cached_property
     def are_linked(self) -> bool:
         """Whether one has encounters of birds that only the other bands, as pieces do."""
-        [(links, encounters)] = self._connection.execute(
-            "SELECT count(*) FILTER (banded_in IN ($new, $old) AND banded_in <> source), count(*) "
-            "FROM placed_rows WHERE kind = 'encounters' AND source IN ($new, $old)",
-            self._scope.pair,
-        ).fetchall()
-        return bool(links > 0.1 * encounters)
+        return bool(
+            self._connection.execute(
+                "FROM placed_rows WHERE source IN ($new, $old) AND banded_in IN ($new, $old) "
+                "AND banded_in <> source LIMIT 1",
+                self._scope.pair,
+            ).fetchall()
+        )
 
     @cached_property
     def _twins(self) -> dict[str, Twins]:

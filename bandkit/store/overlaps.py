@@ -131,8 +131,7 @@ def _counted_apart(connection: Connection, birds: int) -> Caution:
     ).fetchall()
     message = (
         f"{birds:,} birds that wore two bands ({most:,} of them banded in {year}) are reported "
-        "dead under each. Both reports count, as in published analyses of such exports, which "
-        "raises those cohorts' recovery rates. An analysis with --double-reports once counts "
-        "each bird once."
+        "dead under each. Analyses count each bird once. --double-reports both counts both "
+        "reports, as published analyses of such exports do."
     )
     return Caution("dead-under-two-bands", message)

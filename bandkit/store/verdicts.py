@@ -48,7 +48,7 @@ class Meeting:
         if are_aliases and self.likeness.looks_the_same and not self.likeness.are_linked:
             return self._under_new_aliases()
         if self._is_told and (
-            self.likeness.same_bands
+            self.likeness.shares_bands
             or (
                 are_aliases and not self.likeness.are_other_classes and not self.likeness.are_linked
             )

@@ -22,7 +22,7 @@ WITH placed AS (
     SELECT 'bandings' AS kind, source, line, superseded_by, bird, birds, species, year, region,
         month, coalesce(day, day_code) AS day, age, sex, status, extra_info, band_type, lat, lon,
         year AS event_year, month AS event_month, day AS event_day, region AS event_region,
-        source AS banded_in
+        source AS banded_in, NULL::BIGINT AS later_band
     FROM release_rows
     UNION ALL
     SELECT 'encounters', source, line, superseded_by, bird, 1, species,
@@ -32,7 +32,7 @@ WITH placed AS (
         coalesce(banding_status, b.status), coalesce(banding_extra_info, b.extra_info),
         coalesce(banding_band_type, b.band_type),
         coalesce(banding_lat, b.lat), coalesce(banding_lon, b.lon),
-        year, month, day, region, b.source
+        year, month, day, region, b.source, later_band
     FROM encounter_rows LEFT JOIN their_bandings USING (source, line)
 )
 SELECT placed.* REPLACE (

@@ -94,6 +94,16 @@ def test_the_pieces_of_one_export_raise_no_alarm(tmp_path, db, kind, field, seed
     assert (held(db), lasting(db)) == (lab.truth(), [])
 
 
+def test_real_events_cut_by_type_are_pieces(reference, tmp_path, db):
+    """A re-banding and a recapture of one bird on one day then lie in different files."""
+    header, *rows = (reference / "hummingbird-events/events.csv").read_text().splitlines(True)
+    for kind in "BE":
+        own = [row for row in rows if row.split(",")[3] == kind]
+        (tmp_path / kind).write_text("".join([header, *own]))
+        assert codes(load(db, tmp_path / kind, replace=True)) == []
+    assert ask(db, "SELECT count(*) FROM encounters") == [(len(rows) - 457,)]
+
+
 def test_a_piece_of_a_newer_export_under_new_aliases_is_not_added(tmp_path, db):
     lab = Lab("new aliases", 0)
     lab.next_year()
