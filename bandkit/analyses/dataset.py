@@ -14,7 +14,7 @@ from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.options import DataFile
 from bandkit.models import MODELS
-from bandkit.selection.seasons import banded_long_before, not_pre_season
+from bandkit.selection.seasons import banded_out_of_time, not_pre_season
 
 if TYPE_CHECKING:
     from bandkit.selection.selected import Selected
@@ -127,7 +127,7 @@ def _from_database(
     else:
         histories = count_marray(selected).to_histories()
     if histories.recovered.any():
-        warnings = warnings + not_pre_season(banded_long_before(selected))
+        warnings = warnings + not_pre_season(banded_out_of_time(selected))
     return Dataset(
         histories=histories,
         inputs=selected.inputs,

@@ -94,6 +94,11 @@ def _from_fit(folder: Path, effects: tuple[str, ...]) -> tuple[Experiment, list[
             "Simulated birds are independent, so precision will look better than the fit's c-hat "
             "allows. To match it, divide the releases by c-hat with --scale.",
         ),
+        "reporting-not-simulated": (
+            (found := document["checks"]["correlation"]) and found.get("with_harvest_rate"),
+            "The simulated reporting rate is constant and known, so rho will look better "
+            "determined than with the fit's table.",
+        ),
         "gaps-not-simulated": (
             histories.removed.any() or (histories.captured < 0).any(),
             "The data have birds not released again, or occasions not sampled. The simulation has "

@@ -26,7 +26,7 @@ from bandkit.harvest.yearly import Corrections, vulnerability_rows, yearly_rows
 from bandkit.histories.from_database.counting import map_points
 from bandkit.reports.blocks.marks import marked_harvest
 from bandkit.reports.results.harvest_tables import RATES_FILE, csv_files, harvest_text
-from bandkit.selection.seasons import banded_long_before, not_pre_season
+from bandkit.selection.seasons import banded_out_of_time, not_pre_season
 from bandkit.settings import flag_name
 
 if TYPE_CHECKING:
@@ -135,9 +135,9 @@ def check_settings(study: Study) -> None:
 
 @contextmanager
 def _pre_season(study: Study) -> Iterator[tuple["Selected", list[Caution]]]:
-    """The selection without the birds banded long before the season, unless they are all."""
+    """The selection without the birds not banded just before the season, unless they are all."""
     with selected_records(study) as selected:
-        early = banded_long_before(selected)
+        early = banded_out_of_time(selected)
         if sum(early.values()) in (0, selected.audit.totals["releases_kept"]):
             yield selected, not_pre_season(early)
             return

@@ -15,7 +15,7 @@ from bandkit.histories.live_marray import LiveMArray, live_marray
 from bandkit.histories.marray import MArray
 from bandkit.histories.reduction import to_marray
 from bandkit.models import MODELS
-from bandkit.selection.seasons import banded_long_before, not_pre_season
+from bandkit.selection.seasons import banded_out_of_time, not_pre_season
 
 if TYPE_CHECKING:
     from bandkit.selection.selected import Selected
@@ -75,7 +75,7 @@ def _from_database(selected: "Selected") -> tuple[MArray, Dataset]:
     dataset = Dataset(
         array.to_histories(), selected.inputs, selected.applied, audit.rows, audit.totals
     )
-    warnings = doubts.warnings + not_pre_season(banded_long_before(selected))
+    warnings = doubts.warnings + not_pre_season(banded_out_of_time(selected))
     return array, replace(dataset, warnings=warnings, marks=doubts.marks)
 
 

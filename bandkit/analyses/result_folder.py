@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from bandkit.inference.estimates import Estimate
     from bandkit.inference.fitting.fit import Fit
     from bandkit.inference.problem import Problem
-    from bandkit.inference.spec.constraints import Fix
     from bandkit.inference.spec.covariates import Covariates
     from bandkit.inference.spec.options import ModelSpec
 
@@ -132,14 +131,12 @@ class SavedFit(Brief):
         )
         return [Caution("fit-outdated", message)] if rescaled or aged else []
 
-    def fixes_of(self, parameter: str) -> list["Fix"]:
-        """The fixes that apply to a parameter, or to the one that it shares."""
-        if not any(own["fixes"] for own in self.document["structure"]["parameters"]):
-            return []
-        structure = self.problem.transitions.structure
-        return structure.fixes_of(parameter) + structure.fixes_of(
-            structure.aliases.get(parameter, "")
-        )
+    def fixed_value(self, parameter: str, labels: dict[str, Any]) -> float | None:
+        """The value at which a parameter is fixed for the birds with these labels, if it is."""
+        parameters = self.document["structure"]["parameters"]
+        if parameter in [own["name"] for own in parameters] and any(p["fixes"] for p in parameters):
+            return self.problem.transitions.fixed_value(parameter, labels)
+        return None
 
     @cached_property
     def problem(self) -> "Problem":

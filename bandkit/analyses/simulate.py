@@ -127,7 +127,9 @@ def _write(
     stem: Path,
 ) -> list[str]:
     model, scenario = simulator.transitions.model, simulator.scenario
-    form = options.write or ("histories" if model.uses_recaptures else "marray")
+    form = options.write or (
+        "histories" if model.uses_recaptures or model.uses_resightings else "marray"
+    )
     exports = []
     if form == "marray":
         ending, text = "_marray.csv", marray_csv_text(to_marray(histories))

@@ -32,11 +32,12 @@ WarningCode = Literal[
     # harvest
     "few-direct-recoveries", "lincoln-pooled", "no-direct-recoveries", "rate-above-one",
     "reporting-rate-above-one", "reward-bands-included", "reward-bands-unused",
-    "derivation-years", "not-pre-season",
+    "derivation-years", "origins-not-banded", "not-pre-season",
     # simulate and power
     "expected-by-simulation", "expected-known-sds", "expected-one-draw", "gaps-not-simulated",
     "overdispersion-not-simulated", "replicates-failed", "replicates-not-converged",
-    "replicates-unused", "source-not-converged", "source-not-identifiable",
+    "replicates-unused", "reporting-not-simulated",
+    "source-not-converged", "source-not-identifiable",
 ]
 # fmt: on
 

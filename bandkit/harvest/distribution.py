@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from bandkit.documents.harvest import HarvestShare
 from bandkit.documents.warnings import Caution
+from bandkit.errors import first_few
 from bandkit.harvest.counts import HarvestCounts, Recovered
 from bandkit.harvest.input_tables import ReportingRates, Totals
 from bandkit.harvest.shares import Weighted, shares
@@ -16,7 +17,7 @@ _PLACE_LABELS = ("region", "flyway")
 
 
 class _Cohort(NamedTuple):
-    kind: Hashable
+    kind: tuple[tuple[str, str], ...]
     """Of bird, wherever it was banded."""
     year: int
     population: tuple[str, ...]
@@ -80,9 +81,23 @@ def derivation_rows(
         f"{as_ranges(sorted(left_out))}, when not every origin was banded. To use more years, "
         "leave out the origins that have few, or pool them with --shares-by or --states."
     )
-    return _share_rows(cells, "area", "origin"), [Caution("derivation-years", message)] * bool(
-        left_out
+    cautions = [Caution("derivation-years", message)] * bool(left_out)
+    return _share_rows(cells, "area", "origin"), cautions + _not_banded(banded, populations)
+
+
+def _not_banded(banded: Counter[_Cohort], populations: Totals) -> list[Caution]:
+    lacking = {
+        " ".join([*(label for _, label in kind), "in", key[0].upper()]): None
+        for kind in dict.fromkeys(own.kind for own in banded)
+        for origins in [{own.population[0] for own in banded if own.kind == kind}]
+        for key, population in populations.totals.items()
+        if population.value and key[0] not in origins
+    }
+    message = (
+        f"No selected bird stands for {first_few(list(lacking), separator='; ')}. Derivation "
+        "gives such an origin no share, so the others' are shares of the rest of the harvest."
     )
+    return [Caution("origins-not-banded", message)] if lacking else []
 
 
 def _year_weights(banded: Counter[_Cohort], is_yearly: bool) -> dict[tuple[Hashable, int], float]:

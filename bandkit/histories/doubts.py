@@ -42,7 +42,7 @@ def unsampled(
 def file_doubts(histories: CaptureHistories) -> Iterator[Caution]:
     """For a data file, what the selection says of the database's birds."""
     years, first = np.array(histories.years), histories.first
-    recaptured = (histories.captured > 0).sum(axis=1) > 1
+    recaptured = (histories.primaries > 0).sum(axis=1) > 1
     met = recaptured | histories.recovered.any(axis=1) | histories.resighted.any(axis=1)
     released, seen = (np.bincount(first, histories.count * n, len(years)) for n in (1, met))
     if recaptured.any():
@@ -58,7 +58,7 @@ def file_doubts(histories: CaptureHistories) -> Iterator[Caution]:
             "that were not, the rates will be far too high.",
         )
     unseen = (seen == 0) & (released * seen.sum() > _ENOUGH_TO_TELL * (released.sum() - released))
-    unseen[-1] &= histories.recovered.any()  # or the last cohort had no chance
+    unseen[-1] &= histories.recovered[:, -1].any()  # or the last cohort had no chance
     if unseen.any():
         yield Caution(
             "cohorts-never-seen",

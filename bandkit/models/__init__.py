@@ -1,5 +1,6 @@
 """One short declaration per model."""
 
+from dataclasses import replace
 from importlib import import_module
 
 from bandkit.errors import UsageError
@@ -36,4 +37,8 @@ def resolved_name(name: str | None, has_states: bool) -> str:
 def declared(name: str, recovery: str | None = None, resightings: bool = False) -> Model:
     """A model by name, in the form asked for if it has several."""
     model = MODELS[name]
-    return model.form(recovery, resightings) if model.form else model
+    if model.form and model is model.form(None, False):
+        model = model.form(recovery, resightings)
+    elif model.form:  # an altered copy, which the original's forms would undo
+        model = replace(model, form=None)
+    return model if model.name == name else replace(model, name=name)  # results go by the name

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from bandkit.models.declaration import Model
 from bandkit.models.parameters import BANDS_LAST, INDEPENDENT_BIRDS, F, S, p, r
 from bandkit.models.seber import SEBER
@@ -5,7 +7,7 @@ from bandkit.models.seber import SEBER
 BURNHAM = Model(
     name="burnham",
     source="Burnham 1993",
-    parameters=(S, F, p, r),
+    parameters=(S, replace(F, per_year="throughout"), p, r),
     fate=SEBER.fate,
     movement="""
         from      to        probability

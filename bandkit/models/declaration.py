@@ -17,7 +17,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, get_args
 
-from bandkit.models.probability import NUMBERS
 from bandkit.models.tables import DeclarationError, Fate, Move, read_fates, read_moves, require_word
 from bandkit.models.validation import check_model
 
@@ -87,7 +86,7 @@ class Model:
 
     @property
     def survival(self) -> str:
-        return next(iter(self.with_role("survival")), self.parameters[0].name)
+        return self.with_role("survival")[0]
 
     @property
     def recapture(self) -> str | None:
@@ -107,9 +106,7 @@ class Model:
         rates = {parameter.name: parameter.guess for parameter in self.parameters}
         rates[self.survival] = 1
         return self.uses_recoveries and not any(
-            fate.probability.evaluate(NUMBERS, lambda name, _: rates[name], 0, 1)
-            for fate in self.fates
-            if fate.seen_as == "recovered"
+            fate.probability.at(rates) for fate in self.fates if fate.seen_as == "recovered"
         )
 
     def parameter(self, name: str) -> Parameter:

@@ -1,5 +1,6 @@
+from bandkit.models.burnham import BURNHAM
 from bandkit.models.declaration import Model, Parameter
-from bandkit.models.parameters import BANDS_LAST, INDEPENDENT_BIRDS, F, S, r
+from bandkit.models.parameters import BANDS_LAST, INDEPENDENT_BIRDS, S, r
 from bandkit.models.seber import SEBER
 
 a_double_prime = Parameter(
@@ -14,7 +15,7 @@ c = Parameter(
 LINDBERG = Model(
     name="lindberg",
     source="Lindberg et al. 2001",
-    parameters=(S, F, a_double_prime, a_prime, p, c, r),
+    parameters=(S, BURNHAM.parameter("F"), a_double_prime, a_prime, p, c, r),
     fate=SEBER.fate,
     movement="""
         from          to            probability

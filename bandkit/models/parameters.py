@@ -6,13 +6,7 @@ S = Parameter("S", "annual survival", 0.6, "survival")
 f = Parameter("f", "recovery: alive at the year's start, then shot and reported", 0.04, "recovery")
 r = Parameter("r", "recovery, given death in the year", 0.15, "recovery")
 p = Parameter("p", "capture on an occasion", 0.4, "capture")
-F = Parameter(
-    "F",
-    "fidelity: staying in the study population, given survival",
-    0.85,
-    "movement",
-    per_year="throughout",
-)
+F = Parameter("F", "fidelity: staying in the study population, given survival", 0.85, "movement")
 R = Parameter(
     "R", "resighting in a year that is survived", 0.25, "resighting", per_year="at least once"
 )

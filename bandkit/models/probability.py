@@ -1,7 +1,7 @@
 """A probability as a model's table writes it, such as `(1 - S) * r`."""
 
 import ast
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
@@ -56,6 +56,10 @@ class Probability:
 
     def __str__(self) -> str:
         return ast.unparse(self._tree)
+
+    def at(self, rates: Mapping[str, float]) -> float:
+        """With one state and one area."""
+        return self.evaluate(NUMBERS, lambda name, _: rates[name], 0, 1)
 
     def evaluate(
         self, using: Arithmetic[T], rate: Callable[[str, int], T], area: int, areas: int

@@ -3,6 +3,7 @@
 import random
 import re
 from collections.abc import Sequence
+from itertools import product
 from typing import TYPE_CHECKING
 
 from bandkit.models.probability import NUMBERS
@@ -12,7 +13,9 @@ if TYPE_CHECKING:
     from bandkit.models.declaration import Model
 
 # Words for a bird that could not be recovered or resighted like the others.
-_OWN_FATE = re.compile(r"lost|loss|shed|dead|died|(band|mark|tag|collar|ring)(ed|ged|less)|^no_")
+_OWN_FATE = re.compile(
+    r"lost|loss|(?<![a-z])(shed|dead|died|no|(un)?(band|mark|tag|collar|ring)(ed|ged|less))(?![a-z])"
+)
 
 
 def check_model(model: "Model") -> None:
@@ -42,6 +45,19 @@ def check_model(model: "Model") -> None:
     for status in model.statuses:
         own = [move for move in model.moves if move.origin == status]
         _check_total(model, own, f"the movement rows from {status}")
+    _check_survival(model)
+
+
+def _check_survival(model: "Model") -> None:
+    """Such a parameter is raised to an interval's length, which is wrong for a mortality."""
+    if not (names := model.with_role("survival")):
+        raise DeclarationError("one parameter needs the role survival.")
+    for name, row in product(names, (fate for fate in model.fates if fate.survives)):
+        rates = {own.name: own.guess * (own.name != name) for own in model.parameters}
+        if name in row.probability.parameters and row.probability.at(rates):
+            raise DeclarationError(
+                f"{row.where}: birds survive with {name} at 0, so it is no survival."
+            )
 
 
 def _check_subscripts(model: "Model", row: Fate | Move) -> None:
@@ -52,7 +68,15 @@ def _check_subscripts(model: "Model", row: Fate | Move) -> None:
 
 
 def _check_statuses(model: "Model") -> None:
+    reached = {model.statuses[0]}
+    for move in model.moves * len(model.statuses):
+        reached |= {move.destination} if move.origin in reached else set()
     for move in model.moves:
+        if move.origin not in reached:
+            raise DeclarationError(
+                f"{move.where}: no bird reaches {move.origin}. Birds are marked and caught in the "
+                f"status of the first row, {model.statuses[0]}."
+            )
         require_word(move.destination, model.statuses, move.where)
         changes = move.origin != move.destination
         is_named = _OWN_FATE.search(move.destination.lower())

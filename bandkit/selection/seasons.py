@@ -1,4 +1,4 @@
-"""Birds banded long before the season, of which many die before it opens."""
+"""Birds not banded just before the season. They may die before it, or miss a part of it."""
 
 from typing import TYPE_CHECKING
 
@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 _SUMMER, _LONG = range(5, 10), 5
 
 
-def banded_long_before(selected: "Selected") -> dict[int, int]:
-    """Selected birds by banding month: outside summer, and 5 months or more before their season."""
+def banded_out_of_time(selected: "Selected") -> dict[int, int]:
+    """Selected birds by banding month: outside summer, and long before the opening or after it."""
     opens, window = selected.selection.recovery_months[0], selected.selection.banding_months
     # A cohort of winter months is named for the year in which they end.
     wraps = window[0] > window[-1] and window[0] > opens
@@ -22,7 +22,8 @@ def banded_long_before(selected: "Selected") -> dict[int, int]:
     return {
         month: birds
         for month, birds in sorted(counts)
-        if month not in _SUMMER and opens - month + 12 * (wraps and month >= window[0]) >= _LONG
+        if month not in _SUMMER
+        and not 0 <= opens - month + 12 * (wraps and month >= window[0]) < _LONG
     }
 
 
@@ -30,11 +31,11 @@ def not_pre_season(early: dict[int, int], *, left_out: bool = False) -> list[Cau
     done = (
         "They are left out."
         if left_out
-        else "Their recovery and harvest rates are too low, and abundance from them too high. "
-        "Give --banding-months only the months just before the season."
+        else "Their direct recovery and harvest rates are too low, and abundance from them too "
+        "high. Give --banding-months only the months just before the season."
     )
     message = (
-        f"{sum(early.values()):,} birds were banded in month {as_ranges(list(early))}, so long "
-        f"before the season that some died first. {done}"
+        f"{sum(early.values()):,} birds were banded in month {as_ranges(list(early))}, and not "
+        f"just before the season, so some died before it or missed its start. {done}"
     )
     return [Caution("not-pre-season", message)] if early else []

@@ -89,6 +89,16 @@ def flock(
     return path
 
 
+def rewritten(path, name, change):
+    with path.open(newline="") as file:
+        rows = [change(row) for row in csv.DictReader(file)]
+    with path.with_name(name).open("w", newline="") as file:
+        table = csv.DictWriter(file, list(rows[0]))
+        table.writeheader()
+        table.writerows(rows)
+    return path.with_name(name)
+
+
 def expit(x):
     return 1 / (1 + np.exp(-x))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.assumptions.flock import Fitted, by_age, expit, flock
+from tests.assumptions.flock import Fitted, by_age, expit, flock, rewritten
 
 BOTH, ADULTS = {"young": 1500, "adult": 1500}, {"adult": 2000}
 ROBUST = {"secondaries": 3, "years": 7, "r": 0.25, "F": 0.9, "stays": 0.8, "returns": 0.5}
@@ -83,6 +83,25 @@ def test_banding_effort_is_uneven(tmp_path, model):
         warned += bool(fit.warnings)
     assert np.abs(np.sum(gaps, axis=0)).max() < 3.5 * np.sqrt(len(gaps))
     assert warned <= 1
+
+
+def test_survival_falls(birds):
+    data = birds(ADULTS, S=lambda now: expit(1.7 - 0.2 * now.t), f=0.08)
+    Fitted(data, "brownie", formula="S ~ trend").holds({"S.trend": -0.2})
+    assert "trend" in Fitted(data, "brownie").warnings["lack-of-fit"]
+
+
+def test_birds_die_in_flocks(birds):
+    data = birds({"adult": 500}, f=0.08)
+    copied = rewritten(data, "copied.csv", lambda row: row | {"count": 4 * int(row["count"])})
+    assert "no clear pattern" in Fitted(copied, "brownie").warnings["lack-of-fit"]
+
+
+def test_sound_files_that_look_odd(birds):
+    ends = birds(ADULTS, years=6, p=0.4, r=lambda now: 0.3 * (now.t < 5))
+    Fitted(ends, "burnham", fix=["r[time=2010]=0", "F=1"]).holds({"S": 0.6})
+    keen = birds({"adult": 500}, p=0.7, **ROBUST | {"secondaries": 5})
+    Fitted(keen, "lindberg", formula="p ~ 1").holds({"S": 0.6})
 
 
 def test_reporting_rises(birds):

@@ -1,25 +1,13 @@
 """What should make no difference makes none."""
 
-import csv
-
 import numpy as np
 import pytest
 
 import bandkit
-from tests.assumptions.flock import Fitted, by_age, expit, flock
+from tests.assumptions.flock import Fitted, by_age, expit, flock, rewritten
 
 METHODS = ["mle", pytest.param("bayes", marks=pytest.mark.bayes)]
 MELT, RAIN = np.random.default_rng(5).normal(size=(2, 16))
-
-
-def rewritten(path, name, change):
-    with path.open(newline="") as file:
-        rows = [change(row) for row in csv.DictReader(file)]
-    with path.with_name(name).open("w", newline="") as file:
-        table = csv.DictWriter(file, list(rows[0]))
-        table.writeheader()
-        table.writerows(rows)
-    return path.with_name(name)
 
 
 def agree(one, other, method, scale=1):
@@ -57,6 +45,41 @@ def test_shifting_and_scaling_a_covariate(tmp_path, formula, slope, method):
         if not one.doubt:
             agree(one, other, method)
     assert far.warnings.keys() == near.warnings.keys()
+
+
+@pytest.mark.bayes
+def test_a_square_far_from_zero_keeps_its_curvature(tmp_path):
+    data = flock(
+        tmp_path / "a.csv",
+        1,
+        {"adult": 3000},
+        years=16,
+        S=lambda now: expit(0.9 - 0.3 * MELT[now.t] ** 2),
+        f=0.1,
+    )
+    rows = (f"{2005 + t},{day},{day**2}\n" for t, day in enumerate(150 + 5 * MELT))
+    (tmp_path / "x.csv").write_text("year,day,day2\n" + "".join(rows))
+    settings = {"formula": "S ~ day + day2", "covariates": tmp_path / "x.csv"}
+    Fitted(data, "brownie", method="bayes", **settings).holds({"S.day2": -0.3 / 5**2})
+
+
+@pytest.mark.parametrize(
+    "cell", ["age=young,time=2007", "young=1,time=2007", "cohort=2007,trend=2"]
+)
+def test_a_fix_is_averaged_as_fixed_however_it_is_written(tmp_path, cell):
+    rate = by_age(0.1, 0.06)
+    data = flock(
+        tmp_path / "a.csv",
+        1,
+        {"young": 500, "adult": 500},
+        years=6,
+        f=lambda now: rate(now) * ((now.t != 2) | (now.since > 0)),
+    )
+    for name, formula in (("a", "f ~ age"), ("b", "f ~ age + time")):
+        Fitted(data, "brownie", tmp_path / name, formula=formula, fix=f"f[{cell}]=0")
+    averaged = bandkit.compare([tmp_path / "a", tmp_path / "b"]).document["averaged"]
+    closed = [row["at"] for row in averaged if row["estimate"] == 0]
+    assert closed == [{"age": "young", "time": 2007}]
 
 
 @pytest.mark.parametrize("method", METHODS)

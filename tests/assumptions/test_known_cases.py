@@ -157,6 +157,23 @@ def test_winter_bandings_do_not_lower_the_harvest_rate(reference, tmp_path):
             assert ("not-pre-season" in found) == expected, (months, count)
 
 
+def test_birds_banded_in_the_season_do_not_lower_it_either(tmp_path):
+    birds = cohort("US-MN", 2000, 200, [20], month=8)
+    birds += [bird(*[shot(2001, 1)] * (n < 5), month=12) for n in range(200)]
+    study = bandkit.Study(db=database(tmp_path, birds), banding_months="7-12")
+    document = bandkit.estimate_harvest(study).document
+    assert [row["recovery_rate"] for row in document["rows"]] == [0.1]
+    assert "not-pre-season" in warned(document)
+
+
+def test_an_origin_without_bandings_is_named(tmp_path):
+    (tmp_path / "n.csv").write_text("origin,population,se\nUS-MN,1000,0\nUS-ND,1000,0\n")
+    db = database(tmp_path, cohort("US-MN", 2000, 200, [20]))
+    found = bandkit.estimate_harvest(bandkit.Study(db=db, populations=tmp_path / "n.csv"))
+    messages = {row["code"]: row["message"] for row in found.document["warnings"]}
+    assert "adult in US-ND" in messages["origins-not-banded"]
+
+
 def yearly_coverage(folder, studies):
     """For each study: whether S.sd is 0, and the share of the yearly intervals that hold S."""
     found = []

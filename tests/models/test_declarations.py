@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import bandkit
-from bandkit.models import MODELS
+from bandkit.models import MODELS, declared
 from bandkit.models.declaration import DeclarationError, Parameter
 from bandkit.models.parameters import S, r
 
@@ -31,6 +31,13 @@ SEBER, BURNHAM, MULTISTATE = MODELS["seber"], MODELS["burnham"], MODELS["multist
         (BURNHAM, "movement", "inside    outside", "inside    outsid ", "Did you mean 'outside'"),
         (BURNHAM, "movement", "outside", "band lost", "movement row 2 .*lost band"),
         (BURNHAM, "movement", "outside", "unmarked", "movement row 2 .*lost band"),
+        (
+            BURNHAM,
+            "movement",
+            "probability",
+            "probability\noutside  outside  1",
+            "no bird reaches inside",
+        ),
         (MULTISTATE, "fate", "   S", "   S * Psi", "fate row 1 .*Psi cannot be by to"),
     ],
 )
@@ -38,6 +45,23 @@ def test_a_slip_in_a_table_is_refused_with_its_row(model, table, written, slip, 
     assert written in getattr(model, table)
     with pytest.raises(DeclarationError, match=f"The model {model.name}: .*{message}"):
         replace(model, **{table: getattr(model, table).replace(written, slip)})
+
+
+def test_a_mortality_is_no_survival():
+    fate = SEBER.fate.replace("(1 - S)", "x").replace("S\n", "1 - S\n").replace("x", "S")
+    with pytest.raises(DeclarationError, match=r"fate row 1 .*no survival"):
+        replace(SEBER, fate=fate)
+
+
+@pytest.mark.parametrize("status", ["vanished", "watershed", "north"])
+def test_an_innocent_status_is_taken(status):
+    assert status in replace(BURNHAM, movement=BURNHAM.movement.replace("outside", status)).statuses
+
+
+def test_an_altered_copy_is_the_model_that_its_key_names(monkeypatch):
+    copy = replace(declared("kendall2006", "seber"), source="ours")
+    monkeypatch.setitem(MODELS, "mine", copy)
+    assert (declared("mine").name, declared("mine").fate) == ("mine", copy.fate)
 
 
 def test_a_status_that_nothing_could_show_is_refused():

@@ -15,7 +15,6 @@ from bandkit.documents.compare import SharedCell
 from bandkit.documents.fit import FitDocument
 from bandkit.inference.estimates import Z95, Estimate, from_maximum
 from bandkit.inference.predictors.quantities import Quantity
-from bandkit.inference.spec.constraints import Fix
 from bandkit.inference.spec.distributions import PROBABILITY
 from bandkit.models import declared
 
@@ -23,7 +22,7 @@ from bandkit.models import declared
 class Finished(Protocol):
     @property
     def document(self) -> FitDocument: ...
-    def fixes_of(self, parameter: str) -> list[Fix]: ...
+    def fixed_value(self, parameter: str, labels: At) -> float | None: ...
 
 
 _OWN_LABELS = ("time", "cohort", "secondary", "state", "to", "area")
@@ -52,9 +51,8 @@ def matched(fits: Sequence[Finished], parameter: str) -> list[tuple[At, list[Est
             for labels, rows in cells
             for more, row in alike[*map(labels.get, shared)]
         ]
-    fixes = [fit.fixes_of(parameter) for fit in fits]
     return [
-        (labels, [_as_fixed(row, labels, own) for row, own in zip(rows, fixes, strict=True)])
+        (labels, [_as_fixed(row, labels, fit) for row, fit in zip(rows, fits, strict=True)])
         for labels, rows in cells
         if labels.get("cohort", -np.inf) <= labels.get("time", np.inf)
     ]
@@ -115,6 +113,8 @@ def _meaning(fit: FitDocument, name: str) -> object:
 
     p is per secondary occasion in a robust design, and f is a recovery's whole chance or a factor.
     """
+    if name == "rho" and (found := fit["checks"]["correlation"]):
+        return found.get("with_harvest_rate", False), declared(fit["model"]).recovers_given_death
     for own in fit["structure"]["parameters"]:
         if own["name"] != name or own["role"] == "survival":
             continue
@@ -165,10 +165,9 @@ def _in_common_terms(row: EstimateRow, fit: FitDocument, has_subadults: bool) ->
         yield dict(zip(names, values, strict=True))
 
 
-def _as_fixed(row: EstimateRow, labels: At, fixes: list[Fix]) -> EstimateRow:
+def _as_fixed(row: EstimateRow, labels: At, fit: Finished) -> EstimateRow:
     """A fix of some years of a constant parameter has no row of its own, so make one."""
-    for fix in fixes:
-        if set(fix.target.variables) <= set(labels) and fix.target.covers(labels):
-            row = {**row, "estimate": fix.value, "lower": fix.value, "upper": fix.value}
-            return {**row, "se": 0.0, "identifiable": True, "doubt": None, "fixed": True}
-    return row
+    if row["fixed"] or (value := fit.fixed_value(row["parameter"], labels)) is None:
+        return row
+    row = {**row, "estimate": value, "lower": value, "upper": value, "median": value}
+    return {**row, "se": 0.0, "identifiable": True, "doubt": None, "fixed": True}

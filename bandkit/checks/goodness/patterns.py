@@ -11,6 +11,7 @@ from bandkit.documents.fit import GoodnessOfFit
 _CLEAR_P = 0.001
 _PATTERNS = {
     "year": "the {} differ by year: try year effects, or a trend",
+    "cohort": "the later {} differ by year of release: try year effects or a trend in survival",
     "lag": "the {} differ by the years since release: try age classes, or suspect unequal birds",
     "class": "the {} differ by group or age: try those in the formulas",
 }
@@ -31,17 +32,26 @@ def likely_cause(result: GoodnessOfFit, c_hat: float) -> str:
         )
         counts, who = np.stack([table["observed"], table["expected"]]), str(table["labels"])
         lag = np.minimum(met - released[:, None], 4)
-        for pattern, levels in (("year", met + 0 * lag), ("lag", lag), ("class", 0 * lag)):
+        is_later = lag > (table["encounter"] == "recaptures")
+        by_pattern = {
+            "year": met + 0 * lag,
+            "cohort": released[:, None] * is_later,
+            "lag": lag,
+            "class": 0 * lag,
+        }
+        for pattern, levels in by_pattern.items():
             for level in np.unique(levels).tolist():
-                key = level if pattern == "year" else (level, who, table["released_as"])
+                key = level if pattern in ("year", "cohort") else (level, who, table["released_as"])
                 margin = margins[_PATTERNS[pattern].format(table["encounter"])]
                 margin[key] += counts[:, levels == level].sum(axis=1)
-    # Under overdispersion alone every margin has the c-hat of the whole.
-    allowed, clear = max(c_hat, result["c_hat"] or 1), {}
+    clear = {}
     for words, margin in margins.items():
         terms = [(seen - due) ** 2 / due for seen, due in margin.values() if due >= LEAST_EXPECTED]
-        if _fails(test := ChiSquare(sum(terms), len(terms) - 1), allowed):
-            clear[words] = (test.statistic / allowed - test.df) / np.sqrt(test.df)
+        test = ChiSquare(sum(terms), len(terms) - 1)
+        # Under overdispersion alone, a margin has the c-hat of the rest.
+        rest = ChiSquare(result["chi_square"] - test.statistic, result["df"] - test.df)
+        if _fails(test, max(c_hat, rest.c_hat or 1)):
+            clear[words] = (test.statistic / c_hat - test.df) / np.sqrt(test.df)
     signs = sorted(clear, key=clear.__getitem__)[-1:] + [
         _TABLES[part["name"]]
         for part in result["parts"]

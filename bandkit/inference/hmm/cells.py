@@ -1,6 +1,7 @@
 """Which cell of a parameter applies to a bird in a given year and place."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from bandkit.errors import InputError, UsageError
@@ -96,6 +97,20 @@ class CellLookup:
         self, variables: tuple[str, ...], bird: BirdClass, occasion: int, place: Subscripts
     ) -> At:
         return tuple((name, self._value(name, bird, occasion, place)) for name in variables)
+
+    def fits_labels(self, bird: BirdClass, occasion: int, labels: Mapping[str, Value]) -> bool:
+        """Whether nothing that the model can tell of the bird goes against these labels."""
+        own, ages = dict(labels), AGE_CLASSES[: self.structure.age_classes - 1]
+        if "age" in own:
+            own["young"] = int(own["age"] == "young")
+            own["age"] = "adult" if own["age"] not in ages else own["age"]
+        told = own.keys() & {"time", *self._used} - set(Subscripts._fields)
+        return all(self._value(name, bird, occasion, Subscripts()) == own[name] for name in told)
+
+    def subscripts(self, labels: Mapping[str, Value]) -> Subscripts:
+        names = {"state": self.layout.states, "to": self.layout.states, "area": self.layout.areas}
+        found = {v: own.index(str(labels[v])) for v, own in names.items() if labels.get(v) in own}
+        return Subscripts(**found, secondary=int(labels.get("secondary", 1)) - 1)
 
     def check(self, parameters: list[Cell]) -> None:
         """Refuse fixes that touched nothing, and parameters whose covariates are missing."""

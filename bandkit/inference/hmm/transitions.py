@@ -1,7 +1,7 @@
 """A declared model spelled out for one study: each year's probabilities, and its parameters."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import product
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from bandkit.inference.hmm.cells import At, BirdClass, Cell, CellLookup, Subscripts
 from bandkit.inference.hmm.forward import NOTHING, RESIGHTED, Interval
 from bandkit.inference.kernel.circuit import ONE, ZERO, Circuit, Node
+from bandkit.inference.spec.constraints import Value
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.structure import Structure
 from bandkit.models.declaration import Model
@@ -61,6 +62,23 @@ class Transitions:
         self.p_star[at] = p_star
         self.p_star_years[at].add(self.layout.years[occasion])
         return p_star
+
+    def fixed_value(self, name: str, labels: Mapping[str, Value]) -> float | None:
+        """The value at which a parameter is fixed for every bird with these labels, if it is."""
+        lookup, parameter = self.lookup, self.model.parameter(name)
+        met = list(self.secondaries if "secondary" in parameter.by else self.intervals)
+        if parameter.role == "capture" and "secondary" not in parameter.by:
+            met = [(bird, t + 1) for bird, t in met if t + 1 < len(self.layout.years)]
+        fixed_by = {
+            variable for fix in self.structure.fixes_of(name) for variable in fix.target.variables
+        }
+        if fixed_by & set(Subscripts._fields) - labels.keys():
+            return None
+        at = lookup.subscripts(labels)
+        values = {
+            lookup.cell(name, *own, at).fixed for own in met if lookup.fits_labels(*own, labels)
+        }
+        return values.pop() if len(values) == 1 else None
 
     def rank(self, cell: Cell) -> tuple:
         """A key that sorts cells by parameter, then by their labels."""

@@ -1,11 +1,9 @@
 """Design matrices: from coefficients to the probability in each cell."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -205,12 +203,14 @@ class DesignMatrix:
                 labels.append(Coefficient(name, term, at, unit, self._is_slope(term)))
                 columns.append(column)
                 _check_size(len(columns) // 2)
-        labels = self._at_zero(labels, cells)
         if not columns:
             raise UsageError(f"Every term in the formula of {name} is 0 for these birds. Add + 1.")
         matrix = np.array(columns).T
         kept = _independent(matrix.T)
         matrix, labels = matrix[:, kept], [labels[column] for column in kept]
+
+        widths = _widening(matrix, sum(not label.is_slope for label in labels))
+        labels = [c._replace(unit=c.unit * by) for c, by in zip(labels, widths, strict=True)]
 
         # A change of basis makes the class means coefficients, so that priors can be put on them.
         classes = _grouped(cells, self.class_variables(name))
@@ -247,24 +247,6 @@ class DesignMatrix:
                 own = own[own[:, ~is_covariate].all(axis=1)][:, is_covariate]
                 sds = np.where(np.ptp(own, axis=0) > 0, own.std(axis=0), np.abs(own[0]))
                 yield at, column, float(1 / sds.prod())
-
-    def _at_zero(self, labels: list[Coefficient], cells: list[Cell]) -> list[Coefficient]:
-        """Widen the unit of each term that interacts with a covariate.
-
-        Such a term is the effect where the covariate is 0, which may be far from the data.
-        """
-        units: dict[frozenset[str], float] = defaultdict(float)
-        for label in labels:
-            units[frozenset(label.term)] = max(units[frozenset(label.term)], label.unit)
-        covariates = {v for term in units for v in term if self._is_slope((v,))}
-        mean = {v: fmean(float(dict(cell.at)[v]) for cell in cells) for v in covariates}
-
-        def reach(term: frozenset[str]) -> Iterable[float]:
-            for other, unit in units.items():
-                if term and term < other and other - term <= covariates:
-                    yield unit * math.prod(mean[variable] for variable in other - term)
-
-        return [c._replace(unit=math.hypot(c.unit, *reach(frozenset(c.term)))) for c in labels]
 
     def _add_offset(self, offset: Offset, indices: list[int]) -> None:
         """Its error in a year is an effect that all classes share."""
@@ -324,6 +306,21 @@ def _grouped(cells: list[Cell], variables: Term) -> dict[At, list[int]]:
         values = dict(cell.at)
         groups[tuple((variable, values[variable]) for variable in variables)].append(index)
     return groups
+
+
+def _widening(matrix: Vector, factors: int) -> list[float]:
+    """For each column, half the root of its variance inflation by the slopes, and at least 1.
+
+    Beside a covariate far from 0, its square or its interaction, a modest effect takes a large
+    coefficient. The first `factors` columns are no slopes.
+    """
+    if factors == matrix.shape[1]:
+        return [1.0] * factors
+    root = np.asarray(np.linalg.qr(matrix / np.linalg.norm(matrix, axis=0), "r"))
+    beside_all = np.linalg.norm(np.linalg.inv(root), axis=1)
+    own = np.linalg.norm(np.linalg.inv(root[:factors, :factors]), axis=1)
+    beside_factors = np.append(own, 1 / np.linalg.norm(root[factors:, factors:], axis=0))
+    return np.maximum(beside_all / beside_factors / 2, 1).tolist()
 
 
 def _independent(vectors: Vector) -> list[int]:
