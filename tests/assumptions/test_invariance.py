@@ -34,7 +34,7 @@ def test_shifting_and_scaling_a_covariate(tmp_path, formula, slope, method):
     released = {"young": 500, "adult": 500}
     data = flock(tmp_path / "a.csv", 1, released, years=16, groups=("F", "M"), S=survival, f=0.1)
     fits = []
-    for shift, scale in ((0, 1), (170, 5)):
+    for shift, scale in ((0, 1), (2000 if method == "mle" else 170, 5)):
         rows = (f"{2005 + t},{shift + scale * MELT[t]},{RAIN[t]}\n" for t in range(16))
         (tmp_path / "x.csv").write_text("year,melt,rain\n" + "".join(rows))
         settings = {"formula": f"S ~ {formula}", "covariates": tmp_path / "x.csv"}

@@ -31,9 +31,9 @@ class FixedVarianceRefit:
         """The coefficients' covariance at `point` is root @ root.T."""
         origin = np.zeros(len(point))
         information = observed_information(
-            transformed(likelihood, self.loading, point), origin
+            transformed(likelihood, self.loading, point), origin, likelihood.design.steps
         ) + np.diag(self._precision)
-        return self.loading @ Information.of(information, origin + 1).root
+        return self.loading @ Information.of(information, origin + 1, likelihood.design.steps).root
 
     def maximum(self, likelihood: Likelihood, near: Vector) -> Vector | None:
         """The penalised maximum, from `near` without its effects. None if that is impossible."""

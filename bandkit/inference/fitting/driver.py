@@ -81,7 +81,8 @@ def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
         best = maximise_marginal(problem.likelihood, mode.point)
         normal = NormalApproximation(problem.likelihood, best)
         roots, components = [best.root, normal.root_over_sds()], _components(problem, best, normal)
-    slopes = derivatives(problem.quantities, best.point, np.diag(design.units)) / design.units
+    units = 1e4 * design.steps * design.units
+    slopes = derivatives(problem.quantities, best.point, np.diag(units)) / units
     se = np.max([np.linalg.norm(slopes @ root, axis=1) for root in roots], axis=0)
     rows, values = problem.quantities.rows, problem.quantities(best.point)
     size = len(design.fixed)

@@ -33,9 +33,9 @@ def assess(problem: Problem, mode: Vector) -> Identifiability:
     """`mode` holds the fixed coefficients at the maximum."""
     design, size = problem.design, len(mode)
     units = design.units[:size]
-    information = Information.of(
-        observed_information(rescaled(problem.likelihood, units), mode / units), units
-    )
+    step = design.steps[:size]
+    observed = observed_information(rescaled(problem.likelihood, units), mode / units, step)
+    information = Information.of(observed, units, step)
     padding = (0, design.size - size)
     point = np.pad(mode, padding)
     values = problem.quantities(point)

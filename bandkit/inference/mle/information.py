@@ -20,10 +20,13 @@ class Information:
     """(coefficients, coefficients - rank): directions in which the likelihood does not change."""
 
     @classmethod
-    def of(cls, information: Vector, units: Vector) -> "Information":
-        """`information` is per unit of each coefficient."""
+    def of(cls, information: Vector, units: Vector, step: Vector) -> "Information":
+        """`information` is per unit of each coefficient, from differences of `step` units."""
         values, vectors = np.linalg.eigh(information)
-        informed = values > max(_LEAST, _NOISE * values[-1])
+        # A widened unit has a shorter step. The error grows with it, the information by its square.
+        shrink = np.sqrt(step / step.max())
+        noise = _NOISE * np.linalg.eigvalsh(information * np.outer(shrink, shrink))[-1]
+        informed = values > max(_LEAST, noise)
         vectors = vectors * units[:, None]
         return cls(vectors[:, informed] / np.sqrt(values[informed]), vectors[:, ~informed])
 

@@ -38,11 +38,10 @@ def maximise_marginal(likelihood: Likelihood, fixed: Vector) -> MarginalMode:
     start[size : size + len(design.effect_sds)] = _START_SD
     inside = np.clip(start, -5, 5)
     start = inside if np.isfinite(marginal(inside)[0]) else start
-    mode = newton_refine(
-        marginal, maximise(marginal, start, 1e-10), tolerance=1e-6, steps=4, step=1e-3
-    )
+    step = np.pad(10 * design.steps[:size], (0, len(start) - size), constant_values=1e-3)
+    mode = newton_refine(marginal, maximise(marginal, start, 1e-10), step, tolerance=1e-6, steps=4)
     outer = Information.of(
-        observed_information(marginal, mode.point, 1e-3), np.ones(len(start))
+        observed_information(marginal, mode.point, step), np.ones(len(start)), step
     ).root
     marginal(mode.point)
     sds, angles = np.split(mode.point[size:], [len(design.effect_sds)])
@@ -83,9 +82,9 @@ class _Marginal:
             return -np.inf, np.zeros(len(outer))
         z = maximise(conditional, start, 1e-14)
         b = np.concatenate([beta, loading @ z])
-        hessian = observed_information(rescaled(self._likelihood, units), b / units) / np.outer(
-            units, units
-        )
+        hessian = observed_information(
+            rescaled(self._likelihood, units), b / units, self._design.steps
+        ) / np.outer(units, units)
         precision = np.eye(len(z)) + loading.T @ hessian[fixed:, fixed:] @ loading
         values, vectors = np.linalg.eigh(precision)
         if not values[0] > 0:

@@ -23,12 +23,13 @@ class Mode:
     converged: bool
 
 
-def observed_information(objective: Objective, point: Vector, step: float = 1e-4) -> Vector:
+def observed_information(objective: Objective, point: Vector, step: Vector) -> Vector:
     """Minus the Hessian, from central differences of the exact gradient."""
     rows = np.empty((len(point), len(point)))
-    for index, shift in enumerate(np.eye(len(point)) * step):
+    for index, shift in enumerate(np.diag(step)):
         rows[index] = objective(point - shift)[1] - objective(point + shift)[1]
-    return (rows + rows.T) / (4 * step)
+    rows /= step[:, None]
+    return (rows + rows.T) / 4
 
 
 def penalised(objective: Objective, precision: Vector | float) -> Objective:
@@ -78,9 +79,9 @@ def maximise(objective: Objective, start: Vector, tolerance: float = 1e-12) -> V
 def newton_refine(
     objective: Objective,
     point: Vector,
+    step: Vector,
     tolerance: float = 1e-9,
     steps: int = 60,
-    step: float = 1e-4,
 ) -> Mode:
     """Newton's method, which also follows a boundary estimate out to where it stops mattering."""
     loglik, gradient = objective(point)
@@ -125,7 +126,7 @@ def find_modes(likelihood: Likelihood, starts: int, rng: np.random.Generator) ->
     lowered = is_mean * np.isin(roles, ("survival", "recovery")) * 1.0
     ends = []
     for attempt in range(starts):
-        jitter = rng.normal(0, np.where(is_mean, 1.0, 0.2)) * (attempt > 0)
+        jitter = rng.normal(0, np.where(is_mean, 1.0, 2e3 * design.steps[:size])) * (attempt > 0)
         point = feasible(objective, guess + jitter, lowered)
         if point is not None:
             # A fading shrinkage to the middle keeps the path off the logit's flat tails, where the
@@ -142,7 +143,7 @@ def find_modes(likelihood: Likelihood, starts: int, rng: np.random.Generator) ->
     # Among ties the earliest start wins: it is the one nearest the middle of any ridge.
     for index in np.argsort(np.floor((logliks.max() - logliks) / SAME_LOGLIK), kind="stable"):
         if all(abs(logliks[index] - mode.loglik) > SAME_LOGLIK for mode in modes):
-            mode = newton_refine(objective, ends[index])
+            mode = newton_refine(objective, ends[index], design.steps[:size])
             if all(abs(mode.loglik - other.loglik) > SAME_LOGLIK for other in modes):
                 modes.append(Mode(mode.point * units, mode.loglik, mode.converged))
     return sorted(modes, key=lambda mode: -mode.loglik)

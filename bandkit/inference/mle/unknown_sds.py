@@ -35,7 +35,9 @@ class NormalApproximation:
         self._sds, units = np.maximum(sds, _LEAST_SD), design.units
         near = np.concatenate([self._sds, np.clip(self._rhos, -_MOST_RHO, _MOST_RHO)])
         self._basis = basis = design.basis(near)
-        information = observed_information(rescaled(likelihood, units), best.point / units)
+        information = observed_information(
+            rescaled(likelihood, units), best.point / units, design.steps
+        )
         values, vectors = np.linalg.eigh(information)
         half = (vectors * np.sqrt(np.maximum(values, 0))).T / units
         self._owner = np.array([_FIXED] * len(design.fixed) + [e.sd for e in design.effects])

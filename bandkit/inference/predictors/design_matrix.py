@@ -27,6 +27,8 @@ class Coefficient(NamedTuple):
     unit: float = 1.0
     """The change in it that moves the logit by about 1."""
     is_slope: bool = False
+    reach: float = 1.0
+    """How far one `unit` moves the logit when no other coefficient makes up for it."""
 
     @property
     def name(self) -> str:
@@ -117,6 +119,11 @@ class DesignMatrix:
     @property
     def units(self) -> Vector:
         return np.array([c.unit for c in self.fixed] + [1.0] * len(self.effects))
+
+    @property
+    def steps(self) -> Vector:
+        """For differences, in `units`: each moves a logit by about 1e-4."""
+        return 1e-4 / np.array([c.reach for c in self.fixed] + [1.0] * len(self.effects))
 
     def guess(self) -> Vector:
         """Coefficients that give each parameter a typical value."""
@@ -210,7 +217,11 @@ class DesignMatrix:
         matrix, labels = matrix[:, kept], [labels[column] for column in kept]
 
         widths = _widening(matrix, sum(not label.is_slope for label in labels))
-        labels = [c._replace(unit=c.unit * by) for c, by in zip(labels, widths, strict=True)]
+        for index, (label, column) in enumerate(zip(labels, matrix.T, strict=True)):
+            # A product of covariates far from 0 varies by more than the product of their SDs.
+            alone = max(1.0, label.unit * column[column != 0].std())
+            reach = max(alone, widths[index])
+            labels[index] = label._replace(unit=label.unit * reach / alone, reach=reach)
 
         # A change of basis makes the class means coefficients, so that priors can be put on them.
         classes = _grouped(cells, self.class_variables(name))

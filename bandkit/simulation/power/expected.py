@@ -153,8 +153,8 @@ class _Precision:
         point = np.pad(mode / design.units[:size], (0, len(design.effects)))
         if design.effects:
             point = maximise(penalised(likelihood, prior), point)
-        data = observed_information(likelihood, point)
-        root = Information.of(data + np.diag(prior), np.ones(design.size)).root
+        data = observed_information(likelihood, point, design.steps)
+        root = Information.of(data + np.diag(prior), np.ones(design.size), design.steps).root
         from_prior, axes = np.linalg.eigh(root.T @ (prior[:, None] * root))
         self._from_prior = np.clip(from_prior, 0, 1)
         slopes = design.contrasts
@@ -163,8 +163,8 @@ class _Precision:
             coefficients = points @ basis.T
             return np.concatenate([problem.quantities(coefficients), coefficients[..., slopes]], -1)
 
-        self.values = estimates(point)
-        self._parts = (derivatives(estimates, point, np.eye(design.size)) @ root @ axes) ** 2
+        self.values, shrink = estimates(point), 1e4 * design.steps
+        self._parts = (derivatives(estimates, point, np.diag(shrink)) / shrink @ root @ axes) ** 2
 
     def se(self, factors: Vector) -> Vector:
         """With a factor on the releases for each estimate."""
