@@ -20,6 +20,7 @@ from bandkit.errors import InputError, UsageError
 from bandkit.files.serialising import json_text
 from bandkit.files.writing import check_replaceable, result_folder, write_texts
 from bandkit.progress import SILENT, Progress
+from bandkit.reports.blocks.marks import marked_estimates, marks_of
 from bandkit.reports.results.compare_text import compare_csv, compare_text
 
 MARKER = "comparison.csv"
@@ -81,8 +82,8 @@ def compare(
     with whole_documents(*(fit.folder for fit in fits.values())):
         document["fits"] = [_about(name, fit.document) for name, fit in fits.items()]
         fill = _side_by_side if options.side_by_side else _rank
-        outdated = [caution for fit in fits.values() for caution in fit.cautions()]
-        document["warnings"] = warning_rows(fill(document, fits, options, progress) + outdated)
+        own = dict.fromkeys(caution for fit in fits.values() for caution in fit.cautions())
+        document["warnings"] = warning_rows([*fill(document, fits, options, progress), *own])
         fail_on_warnings(options.fail_on, document["warnings"])
         result = CompareResult(document)
         result.table()  # it shows values copied from the fits, so it may meet their damage too
@@ -193,7 +194,11 @@ def _under_c_hat(saved: SavedFit, c_hat: float, progress: Progress) -> SavedFit:
         "n_parameters": fit.n_parameters,
         "aicc": fit.aicc,
         "c_hat": c_hat,
-        "estimates": [estimate.as_json() for estimate in fit.estimates],
+        "estimates": marked_estimates(
+            (estimate.as_json() for estimate in fit.estimates),
+            marks_of(old),
+            old["structure"]["parameters"],
+        ),
     }
     return SavedFit(saved.folder, document)
 

@@ -13,7 +13,7 @@ from bandkit.analyses.damage import RESULT, damaged
 from bandkit.documents.fit import FitDocument
 from bandkit.documents.provenance import SCHEMA_VERSION, file_input
 from bandkit.documents.result import Brief
-from bandkit.documents.warnings import Caution
+from bandkit.documents.warnings import RECORD_CODES, Caution
 from bandkit.errors import InputError, UsageError
 from bandkit.files.serialising import csv_text, json_text
 from bandkit.files.writing import is_as_written, result_folder, write_texts
@@ -110,6 +110,15 @@ class SavedFit(Brief):
         return self.document["provenance"]["versions"]["bandkit"].startswith("0.1.")
 
     def cautions(self) -> list[Caution]:
+        """The doubts that pass to anything made from this fit."""
+        return self._outdated() + [
+            Caution(code, row["message"])
+            for row in self.document["warnings"]
+            for code in RECORD_CODES
+            if row["code"] == code
+        ]
+
+    def _outdated(self) -> list[Caution]:
         """That it was fitted by rules that have been corrected since, if it was."""
         model = declared(self.document["model"], resightings=True)
         if not (self.is_first_release and model.uses_recaptures):

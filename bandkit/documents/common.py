@@ -103,9 +103,9 @@ class Figures(TypedDict):
     identifiable: bool
     doubt: Doubt | None
     fixed: bool
+    incomplete: NotRequired[Incomplete]
 
 
 class EstimateRow(Named, Figures):
     median: float
-    incomplete: NotRequired[Incomplete]
     years: NotRequired[Annotated[list[int], About("Of a cell that follows a covariate or trend.")]]

@@ -39,6 +39,13 @@ WarningCode = Literal[
     "replicates-unused", "reporting-not-simulated",
     "source-not-converged", "source-not-identifiable",
 ]
+COVERAGE_CODES: tuple[WarningCode, ...] = ("cohorts-never-seen", "seasons-beyond-data")
+"""Those that come with marks on the figures."""
+RECORD_CODES: tuple[WarningCode, ...] = (
+    *COVERAGE_CODES, "aliases-differ", "appended-twice", "encounters-from-one-region",
+    "only-birds-seen-again", "rows-rejected", "rows-repeated", "spreadsheet-full",
+)
+"""Doubts of the records themselves, which whatever is made from a fit repeats."""
 # fmt: on
 
 

@@ -69,7 +69,7 @@ def averaged(fits: Sequence[Finished], weights: Sequence[float], c_hat: float) -
     for name in [own["name"] for own in fits[0].document["structure"]["parameters"]] + ["p_star"]:
         if len({_meaning(fit.document, name) for fit in fits}) > 1:
             continue
-        quantities, figures, doubts, skews = [], [], [], []
+        quantities, figures, doubts, skews, marks = [], [], [], [], []
         for labels, rows in matched(fits, name):
             values = np.array([row["estimate"] for row in rows])
             variances = inflation * [(row["se"] or 0) ** 2 for row in rows]
@@ -77,6 +77,7 @@ def averaged(fits: Sequence[Finished], weights: Sequence[float], c_hat: float) -
             figures.append((mean, np.sqrt(shares @ (variances + (values - mean) ** 2))))
             quantities.append(Quantity(name, (*labels.items(),), all(r["fixed"] for r in rows)))
             skews.append(shares @ _beyond_wald(rows))
+            marks.append(next(filter(None, (row.get("incomplete") for row in rows)), None))
             in_doubt = shares * [not row["identifiable"] for row in rows]
             is_sound = in_doubt.sum() < _NEGLIGIBLE_WEIGHT
             doubts.append(None if is_sound else rows[int(in_doubt.argmax())]["doubt"])
@@ -85,8 +86,9 @@ def averaged(fits: Sequence[Finished], weights: Sequence[float], c_hat: float) -
             # A posterior has an interval even where the data say little.
             hidden = doubts if fits[0].document["method"] == "mle" else [None] * len(doubts)
             walds = from_maximum(quantities, means, ses.round(12), hidden, PROBABILITY)
-            for wald, gaps, doubt in zip(walds, skews, doubts, strict=True):
-                results.append(replace(_skewed(wald, gaps), doubt=doubt).as_json())
+            for wald, gaps, doubt, mark in zip(walds, skews, doubts, marks, strict=True):
+                row = replace(_skewed(wald, gaps), doubt=doubt).as_json()
+                results.append({**row, "incomplete": mark})
     return results
 
 
@@ -145,7 +147,8 @@ def _with_cv(name: str, row: EstimateRow) -> Any:
     figures: Final = ("estimate", "se", "lower", "upper", "identifiable", "doubt", "fixed")
     is_sound = row["identifiable"] and row["estimate"] and row["parameter"] != "rho"
     cv = row["se"] / abs(row["estimate"]) if is_sound and row["se"] else None
-    return {"name": name, **{figure: row[figure] for figure in figures}, "cv": cv}
+    own = {figure: row[figure] for figure in figures}
+    return {"name": name, **own, "incomplete": row.get("incomplete"), "cv": cv}
 
 
 def _in_common_terms(row: EstimateRow, fit: FitDocument, has_subadults: bool) -> Iterator[At]:
@@ -170,4 +173,11 @@ def _as_fixed(row: EstimateRow, labels: At, fit: Finished) -> EstimateRow:
     if row["fixed"] or (value := fit.fixed_value(row["parameter"], labels)) is None:
         return row
     row = {**row, "estimate": value, "lower": value, "upper": value, "median": value}
-    return {**row, "se": 0.0, "identifiable": True, "doubt": None, "fixed": True}
+    return {
+        **row,
+        "se": 0.0,
+        "identifiable": True,
+        "doubt": None,
+        "fixed": True,
+        "incomplete": None,
+    }

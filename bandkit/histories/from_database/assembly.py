@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError, UsageError, first_few
 from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.doubts import unsampled
 from bandkit.histories.limits import LIMITS
 from bandkit.histories.reduction import merge_equal_rows, take_rows
 from bandkit.selection import values
@@ -97,7 +98,7 @@ def assemble_histories(selected: Selected, *, robust: bool, with_states: bool) -
     conflicts = [_ALIVE_AFTER_DEATH, *([_TWO_STATES] if has_states else []), *_MERGES]
     rules = [rule for rule in selected.rules if rule.name != "alive"] + conflicts
     audit = take_audit(connection, selection, rules, "history_verdicts")
-    warnings = [*_overlap(selected), *_unsampled(histories, periods), *_unlinked(selected)]
+    warnings = [*_overlap(selected), *unsampled(histories), *_unlinked(selected)]
     return Assembled(histories, periods, audit, warnings)
 
 
@@ -203,23 +204,6 @@ def _overlap(selected: Selected) -> Iterator[Caution]:
             f"The recovery season and the capture window overlap in month "
             f"{values.as_ranges(shared)}, which holds {recoveries:,} recoveries. The models assume "
             "that no bird dies during an occasion. Narrow --banding-months or --recovery-months.",
-        )
-
-
-def _unsampled(histories: CaptureHistories, periods: Periods) -> Iterator[Caution]:
-    sampled = (histories.captured > 0).any(axis=0).reshape(len(histories.years), len(periods))
-    years = np.array(histories.years)
-    if len(empty := years[~sampled.any(axis=1)]):
-        yield Caution(
-            "occasions-without-captures",
-            f"No bird was caught in {values.as_ranges(empty.tolist())}. If nobody trapped then, a "
-            f"model of recaptures must know: add --fix 'p[time={empty[0]}]=0' for each such year.",
-        )
-    if len(partly := years[sampled.any(axis=1) & ~sampled.all(axis=1)]):
-        yield Caution(
-            "secondaries-without-captures",
-            f"In {values.as_ranges(partly.tolist())}, some secondary occasions have no captures. "
-            "If nobody trapped then, fix their p at 0, or merge months with --secondary-periods.",
         )
 
 

@@ -80,7 +80,7 @@ def _side_by_side(document: CompareDocument) -> tuple[list[Markup], Section]:
         page.table(_headings(header), rows, digits=4),
     ]
     header, rows = side_by_side_table(document)
-    marked = [list(map(Marked, row)) if "not identifiable" in row[-1] else row for row in rows]
+    marked = [list(map(Marked, row)) if row[-1] not in ("", "fixed") else row for row in rows]
     cells = [(cell, fit, fit["name"]) for cell in document["side_by_side"] for fit in cell["fits"]]
     table = page.table(_headings(header), marked, digits=4)
     return summary, Section("Side by side", [*_plots(cells), page.folded("Table", table)])

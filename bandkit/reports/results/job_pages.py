@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from bandkit.documents.common import Document
 from bandkit.documents.jobs import AnalysisEntry, ManifestDocument
+from bandkit.documents.warnings import COVERAGE_CODES
 from bandkit.reports.blocks.page import (
     NOTHING,
     Marked,
@@ -142,8 +143,10 @@ def _changes(entry: AnalysisEntry) -> Markup:
     ]
     unlisted = changes["moved"] + changes["added"] + changes["dropped"] - len(rows)
     rest = table(header, rows[_CHANGES_SHOWN:], digits=2)
+    is_marked = any(warning["code"] in COVERAGE_CODES for warning in entry["warnings"])
     return (
         heading(entry["name"])
+        + paragraph("Some figures rest on incomplete data, as its result marks." * is_marked)
         + table(header, rows[:_CHANGES_SHOWN], digits=2)
         + folded(f"{len(rows) - _CHANGES_SHOWN} more", rest)
         + paragraph(f"{unlisted} further changes are not listed." if unlisted else "")

@@ -7,12 +7,15 @@ from collections import Counter
 
 import pytest
 
+from bandkit.analyses.compare import compare
 from bandkit.analyses.fit import fit
 from bandkit.analyses.harvest import harvest
 from bandkit.analyses.histories import histories
 from bandkit.analyses.marray import marray
 from bandkit.analyses.status import status
 from bandkit.analyses.study import Study
+from bandkit.checks.options import CompareOptions
+from bandkit.errors import InputError
 from bandkit.reports.results.coverage_text import coverage_text
 from tests.selection import naive
 from tests.selection.coverage.studies import exported, whole_study, with_encounters
@@ -91,6 +94,21 @@ def test_fit(study, tmp_path):
     page = (tmp_path / "out" / "report.html").read_text()
     assert SEASON in page and ", and 3 more on incomplete data." in page
     assert ">2004*</th>" in page and ">2001*</td>" in page and ">2004*</text>" in page
+
+
+def test_compare(study, tmp_path):
+    folders = [tmp_path / "yearly", tmp_path / "steady"]
+    for folder, formula in zip(folders, ("S ~ time", "S ~ 1"), strict=True):
+        fit(study.updated(model="brownie", method="mle", formula=[formula, "f ~ time"]), folder)
+    for side_by_side in (False, True):
+        result = compare(folders, CompareOptions(side_by_side=side_by_side), tmp_path / "out")
+        codes = [warning["code"] for warning in result.document["warnings"]]
+        assert codes.count("seasons-beyond-data") == codes.count("cohorts-never-seen") == 1
+        assert re.search(r"^f +2004 .* incomplete data$", result.table(), re.M)
+        assert not re.search(r"^f +2002 .* incomplete data$", result.table(), re.M)
+        assert "incomplete data</td>" in (tmp_path / "out" / "report.html").read_text()
+    with pytest.raises(InputError, match="seasons-beyond-data"):
+        compare(folders, CompareOptions(fail_on="seasons-beyond-data"))
 
 
 def test_status(study):
