@@ -124,16 +124,25 @@ class Likeness:
         scope = self._scope
         # The release blurs coordinates to a degree, and a request does not.
         place = ("floor(lat)", "floor(lon)") if self._is_banded else ("lat", "lon", "band_type")
-        sorting = self._in_both((*_SORTED_BY, *place))
-        fields = ["species", "year", *sorting, *self._in_both(_OF_THE_EVENT)]
+        sorting = ["species", *self._in_both((*_SORTED_BY, *place))]
+        fields = ["year", *sorting, *self._in_both(_OF_THE_EVENT)]
         if all("banding_region" not in own.absent_columns for own in (scope.new, scope.old)):
             fields.append("region")
-        among_new = [f"hash({name}) IN (SELECT hash({name}) FROM new)" for name in sorting]
+        # As lists, since a join for each field would not fit in memory.
+        [values] = self._connection.execute(
+            f"SELECT {', '.join(f'list(DISTINCT hash({name}))' for name in sorting)} "
+            "FROM placed_rows WHERE source = ?",
+            [scope.new.source],
+        ).fetchall()
+        among_new = [
+            f"list_contains({own}::UBIGINT[], hash({name}))"
+            for name, own in zip(sorting, values, strict=True)
+        ]
         sql = query(
             "store/twins",
             fields=", ".join(fields if by_bird else [*fields, "birds"]),
             weight="birds" if by_bird else 1,
-            among_new=" AND ".join(among_new) or "true",
+            among_new=" AND ".join(among_new),
         )
         found = self._connection.execute(sql, self._scope.pair).fetchall()
         none = {"bandings": Twins(), "encounters": Twins()}

@@ -45,7 +45,7 @@ class Meeting:
         if self.likeness.shares_most_bands:
             return self._under_the_same_bands()
         are_aliases = self._new.bands == "alias"
-        if are_aliases and self.likeness.looks_the_same and not self.likeness.are_linked:
+        if are_aliases and not self.likeness.are_linked and self.likeness.looks_the_same:
             return self._under_new_aliases()
         if self._is_told and (
             self.likeness.shares_bands
