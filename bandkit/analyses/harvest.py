@@ -76,6 +76,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         reward_kept, reward_dropped = rewards.reward_bands(selected)
         places, doubts = map_points(selected), selected.doubts()
     rows, pooled = yearly_rows(tallies, known)
+    found_in = {place for recovery in tallies.recoveries for place in recovery.places}
     if study.shares_from == "direct":
         direct = [recovery for recovery in tallies.recoveries if recovery.season == recovery.year]
         tallies = replace(tallies, recoveries=direct)
@@ -91,6 +92,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
     warnings = [
         *doubts.warnings,
         *winter,
+        *(known.reporting.unmatched(found_in) if known.reporting else ()),
         *yearly_cautions(rows, pooled),
         *reward_cautions(reward_rows, reward_kept if known.reporting else 0),
         *reward_warnings,

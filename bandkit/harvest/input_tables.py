@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError, first_few
 from bandkit.exports.codes import species_numbers
 from bandkit.files.spellings import tidied
@@ -11,7 +12,7 @@ from bandkit.files.tables import Table, read_table
 from bandkit.harvest.rates import ValueWithSE
 from bandkit.histories.labels import is_age_header, label_meaning
 from bandkit.selection import values
-from bandkit.selection.flyways import FLYWAY_STATES
+from bandkit.selection.flyways import FLYWAY_STATES, SUBDIVISIONS
 from bandkit.selection.rules import GROUPINGS
 
 ELSEWHERE = ""
@@ -40,6 +41,21 @@ class ReportingRates:
             f"{', '.join(places) or 'an unknown place'}, where a bird was recovered. Add a row "
             "for that recovery region, or one with an empty region for everywhere else."
         )
+
+    def unmatched(self, places: Iterable[str]) -> list[Caution]:
+        """Rows for a country with no recovery in `places`, whose code is also a state's."""
+        unused = {place for rows in self.rates.values() for place in rows}
+        unused -= set(map(str.casefold, places))
+        return [
+            Caution(
+                "region-unmatched",
+                f"{self.label} has rates for {code}, and no recovery is from there. Two letters "
+                f"name a country: did you mean {meant}?",
+            )
+            for code in sorted(map(str.upper, unused - {"ca"}))
+            for meant in (f"US-{code}", f"CA-{code}")
+            if meant in SUBDIVISIONS
+        ]
 
 
 @dataclass(frozen=True)
@@ -144,6 +160,12 @@ def _estimates(
     table: Table, name: str, keys: Sequence[object], figures: Sequence[Sequence[float | None]]
 ) -> Iterator[tuple[int, ValueWithSE]]:
     """Rows that have a value. One without counts as missing, if it is ever needed."""
+    header = table.find("se") or ""
+    if "%" in header and not all(text.endswith("%") for text in table.texts("se") if text):
+        raise InputError(
+            f"{table.label}: the column {header!r} may be a CV. Head it se, and give the standard "
+            f"error on the scale of {name}."
+        )
     first_row: dict[object, int] = {}
     for row, (value, se) in enumerate(zip(*figures, strict=True)):
         if value is None:

@@ -18,6 +18,8 @@ _YOUNG = re.compile(
     r"|nestlings?|ducklings?|goslings?|pull(us|i)|jeunes?"
 )
 _ADULT = re.compile(r"ad|adulte?s?|ahy|asy")
+_SEX_LETTER = re.compile(r"^[mf]\W+|(?<=\w)\W*[mf]$")
+_AGE_LETTERS = ({"a", "j"}, {"a", "y"}, {"ad", "1y"}, {"ahy", "l"})
 # These head other columns of the m-array and history tables.
 _TAKEN = re.compile(
     r"year|released|never|count|removed|states|areas|intervals|format_version"
@@ -46,11 +48,13 @@ def speaks_of_age(column: str, values: Collection[str]) -> bool:
     # The space parts the words of `AgeClass` and `YoungMales`.
     name, *levels = (meaning(re.sub("(?<=[a-z])(?=[A-Z])", " ", t)) for t in (column, *values))
     words = {word for level in levels for word in re.split(r"[\W\d]+", level)}
+    stems = {_SEX_LETTER.sub("", level) for level in levels}
     return (
         bool({"age", "ages", "edad", "alter"} & {*re.split(r"[\W\d]+", name)})
-        or any(map(_YOUNG.fullmatch, (name, *levels)))
+        or any(map(_YOUNG.fullmatch, (name, *levels, *stems)))
         or (any(map(_YOUNG.fullmatch, words)) and any(map(_ADULT.fullmatch, words)))
-        or {*levels} in ({"a", "j"}, {"a", "y"})
+        or stems in _AGE_LETTERS
+        or stems == {"a", "i"} != {*levels}  # AF and IF, but not active and inactive
     )
 
 

@@ -12,7 +12,13 @@ from bandkit.exports.codes import species_codes, species_numbers
 from bandkit.selection import criteria, values
 from bandkit.selection.audit import Audit, take_audit
 from bandkit.selection.cautions import selection_cautions
-from bandkit.selection.coverage.doubts import Doubts, cohort_doubts, occasion_doubts, season_doubts
+from bandkit.selection.coverage.doubts import (
+    Doubts,
+    cohort_doubts,
+    occasion_doubts,
+    part_doubts,
+    season_doubts,
+)
 from bandkit.selection.coverage.extent import Extent, judge_extent
 from bandkit.selection.coverage.traits import TRAITS
 from bandkit.selection.coverage.unmatched import find_unmatched
@@ -58,6 +64,8 @@ class Selected:
         late = season_doubts(self.extent, self.selection) if recoveries else Doubts()
         if recaptures and not late.marks:
             late = occasion_doubts(self.extent, self.selection)
+        if recoveries:
+            late += part_doubts(self.extent, self.selection, self.groups)
         return self.other_doubts + late
 
     @property

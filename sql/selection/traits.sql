@@ -13,12 +13,19 @@ CREATE OR REPLACE TEMP MACRO days_trait(day, day_code) AS
 -- A block of the map, `parts` to a degree. The Lab counts them from the equator and from Greenwich.
 CREATE OR REPLACE TEMP MACRO block_of(lat, lon, parts) AS
     (trunc(lat * parts) * 10000 + trunc(lon * parts))::INTEGER;
+-- NULL where another export's rounding could put the point in the next block.
+CREATE OR REPLACE TEMP MACRO sure_block_of(lat, lon, parts) AS CASE
+    WHEN least(abs(lat * parts - round(lat * parts)), abs(lon * parts - round(lon * parts)))
+        > 0.0051 * parts
+    THEN block_of(lat, lon, parts)
+END;
 -- Without a stated precision, the middle of a one-degree block gives it away.
 CREATE OR REPLACE TEMP MACRO is_degree_block(lat, lon, coordinate_precision) AS
     coalesce(coordinate_precision IN (33, 60), abs(lat % 1) = 0.5 AND abs(lon % 1) = 0.5);
-CREATE OR REPLACE TEMP MACRO block_trait(lat, lon, coordinate_precision) AS
-    CASE WHEN coalesce(coordinate_precision NOT IN (12, 72), true) THEN block_of(lat, lon, 1) END;
+CREATE OR REPLACE TEMP MACRO block_trait(lat, lon, coordinate_precision) AS CASE
+    WHEN coalesce(coordinate_precision NOT IN (12, 72), true) THEN sure_block_of(lat, lon, 1)
+END;
 CREATE OR REPLACE TEMP MACRO site_trait(lat, lon, coordinate_precision) AS CASE
     WHEN coalesce(coordinate_precision IN (0, 1, 10), NOT is_degree_block(lat, lon, NULL))
-    THEN block_of(lat, lon, 6)
+    THEN sure_block_of(lat, lon, 6)
 END;

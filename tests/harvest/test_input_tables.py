@@ -3,8 +3,11 @@ from collections import Counter
 
 import pytest
 
+from bandkit.analyses.harvest import harvest
+from bandkit.analyses.study import Study
 from bandkit.errors import InputError
 from bandkit.harvest.input_tables import read_harvests, read_populations, read_reporting_rates
+from tests.selection.birds import bird, database, shot, warned
 
 
 @pytest.fixture
@@ -55,5 +58,16 @@ def test_fractions_are_kept_where_the_figures_show_them(saved):
 def test_an_se_on_another_scale_is_refused(saved):
     with pytest.raises(InputError, match="se is '5%'"):
         read_harvests(saved("year,harvest,se\n2001,9000,5%\n"), 1)
+    for header in ("se (%)", "%SE"):
+        with pytest.raises(InputError, match="may be a CV"):
+            read_harvests(saved(f"year,harvest,{header}\n2001,9000,5\n"), 1)
     with pytest.raises(InputError, match="Write both with %"):
         read_reporting_rates(saved("year,reporting_rate,se\n2001,73%,0.4\n"))
+
+
+def test_a_postal_code_is_not_passed_over_as_a_country(tmp_path, saved):
+    db = database(tmp_path, [bird(shot(2000)), bird(shot(2000, region="US-MN")), bird()])
+    for code, is_doubted in (("LA", True), ("US-LA", False), ("CA", False), ("MX", False)):
+        rates = saved(f"year,region,reporting_rate,se\n2000,{code},0.4,0\n2000,,0.8,0\n")
+        document = harvest(Study(db=db, reporting_rates=rates)).document
+        assert ("region-unmatched" in warned(document)) == is_doubted

@@ -86,6 +86,28 @@ def season_doubts(extent: Extent, selection: Selection) -> Doubts:
     return doubts
 
 
+def part_doubts(extent: Extent, selection: Selection, groups: Sequence[dict[str, str]]) -> Doubts:
+    """Selected birds whose encounters stop early, as when one of several files is older."""
+    lost = {
+        part: seasons
+        for species in _species(selection)
+        for part, timeline in extent.parts_that_stop(species)
+        if (seasons := timeline.lost_at_the_end(_seasons(selection), selection.recovery_months))
+    }
+    parts = list(lost)
+    birds, _ = _selected_in(extent, [part.test for part in parts], groups)
+    selected = [parts[index] for index in birds if index >= 0]
+    seasons = sorted({season for part in selected for season in lost[part]})
+    message = (
+        "The deaths of some selected birds stop early, while the export goes on: "
+        f"{first_few(list(map(str, selected)), 4, '; ')}. Season {as_ranges(seasons)} is "
+        "unfinished for them, which biases the rates. Ingest a newer export of their encounters, "
+        "or end --years and --last-season before it."
+    )
+    marks = [Mark(reason="unfinished", year=season, labels=None) for season in seasons]
+    return Doubts([Caution("seasons-beyond-data", message)] if marks else [], marks)
+
+
 def occasion_doubts(extent: Extent, selection: Selection) -> Doubts:
     """Occasions of capture that come after the end of the export."""
     doubts = Doubts()

@@ -1,14 +1,20 @@
 """What the exports cover, judged from all their records, whatever is selected."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 from duckdb import DuckDBPyConnection as Connection
 
 from bandkit.selection.coverage.gaps import Cells, Gap, count_cells, find_gaps
-from bandkit.selection.coverage.seasons import Timeline, read_timeline
+from bandkit.selection.coverage.seasons import Timeline, months_of, read_timeline
+from bandkit.selection.coverage.traits import value_of
 from bandkit.store.queries import query
 
 _ENOUGH_DEAD, _ENOUGH_VISITORS = 30, 3
+_EXPORTED_APART = ("region", "sex", "age")
+"""The traits by which one species' encounters come in several files, made on different days."""
+_RECENT_YEARS, _ENOUGH_LATER = 12, 10
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,31 @@ class Extent:
         last = self.last_dates[species]
         timeline = read_timeline(self.connection, self.encounters, species, fate, last)
         return timeline if len(timeline.cohorts) else None
+
+    def parts_that_stop(self, species: int) -> Iterator[tuple[Gap, Timeline]]:
+        """Birds of the species whose deaths end before the others' do, by chance or not."""
+        last = self.last_dates.get(species, 0)
+        since = last // 10_000 - _RECENT_YEARS
+        for own in self.cells:
+            if own.species != species or own.trait not in _EXPORTED_APART:
+                continue
+            sql = query(
+                "selection/part_timelines",
+                value=value_of(own.trait),
+                encounters=self.encounters,
+                species=species,
+                since=since,
+                enough=_ENOUGH_LATER,
+            )
+            for value, *columns in self.connection.execute(sql).fetchall():
+                if value not in own.values:
+                    continue
+                birds = own.birds[own.values.index(value)].astype(np.int64)
+                cohort, month, records = np.array(columns, dtype=np.int64)
+                if (recent := (birds > 0) & (own.years >= since)).any():
+                    released = own.years[recent], birds[recent]
+                    timeline = Timeline(last, *released, cohort, months_of(month), records, {})
+                    yield Gap(species, own.trait, (value,)), timeline
 
 
 def judge_extent(connection: Connection, encounters: str) -> Extent:

@@ -12,16 +12,23 @@ import numpy as np
 from duckdb import DuckDBPyConnection as Connection
 from numpy.typing import NDArray
 
-from bandkit.selection.coverage.traits import TRAITS, block_name, trait_columns
+from bandkit.selection.coverage.traits import trait_columns, value_name, value_of
 from bandkit.selection.values import as_ranges
 from bandkit.store.queries import one_of, query
 
 # Codes and places are counted apart, since together they make nearly a lot for each bird.
 _COUNTED_TOGETHER = (
-    ("month", "age", "sex", "status", "extra_info", "band_type"),
+    ("month", "age", "sex", "status", "extra_info", "band_type", "age+sex"),
     ("region", "block"),
+    ("region+age", "region+sex"),
+    ("days", "month+days", "month+age"),
 )
-_NOUNS = {"month": "in month", "region": "in", "block": "in the one-degree block"}
+_NOUNS = {
+    "month": "in month",
+    "days": "on days",
+    "region": "in",
+    "block": "in the one-degree block",
+}
 _CHANCE, _CHANCE_OF_MORE = math.log(1e-3), math.log(0.05)
 _LOWEST_RATE = 0.5
 """Of sound birds, as a share of the others' rate."""
@@ -47,30 +54,43 @@ class Gap:
         """SQL for its releases."""
         tests = [f"species = {self.species}"]
         if self.trait:
-            tests.append(one_of(f"({TRAITS[self.trait]})::VARCHAR", self.values))
+            tests.append(one_of(value_of(self.trait), self.values))
         if self.years:
             tests.append(one_of("year", self.years))
         return " AND ".join(tests)
 
+    @property
+    def kinds(self) -> list[dict[str, str]]:
+        """Its values, each by the name of its trait."""
+        names = (self.trait or "").split("+")
+        return [dict(zip(names, value.split("+"), strict=False)) for value in self.values] or [{}]
+
     def holds(self, other: "Gap") -> bool:
         return (
             self.species == other.species
-            and (
-                not self.trait or (self.trait == other.trait and {*other.values} <= {*self.values})
-            )
+            and all(any(a.items() <= b.items() for a in self.kinds) for b in other.kinds)
             and (not self.years or (bool(other.years) and {*other.years} <= {*self.years}))
         )
 
     def __str__(self) -> str:
         words = [f"species {self.species}"]
         if self.trait:
-            names = [block_name(int(v)) if self.trait == "block" else v for v in self.values]
-            more = f" or {len(names) - 6} more" * (len(names) > 6)
-            noun = _NOUNS.get(self.trait, f"with {self.trait.replace('_', ' ')}")
-            words.append(f"banded {noun} {' or '.join(names[:6])}{more}")
+            names = [self._phrase(index) for index in range(min(len(self.values), 6))]
+            more = f" or {len(self.values) - 6} more" * (len(self.values) > 6)
+            words.append(f"banded {' or '.join(names)}{more}")
         if self.years:
             words.append(f"{'in' if self.trait else 'banded in'} {as_ranges(self.years)}")
         return " ".join(words)
+
+    def _phrase(self, index: int) -> str:
+        """One value in words, without what it shares with the value before it."""
+        own, before = ([*self.kinds[at].items()] for at in (index, index - 1))
+        if index and own[:-1] == before[:-1]:
+            return value_name(*own[-1])
+        return " ".join(
+            f"{_NOUNS.get(name, 'with ' + name.replace('_', ' '))} {value_name(name, value)}"
+            for name, value in own
+        )
 
 
 @dataclass(frozen=True)
@@ -89,10 +109,12 @@ class Cells:
 def count_cells(connection: Connection, encounters: str) -> list[Cells]:
     cells = []
     for names in _COUNTED_TOGETHER:
-        each = "UNION ALL\n".join(query("selection/cells_of_trait", trait=name) for name in names)
-        sql = query(
-            "selection/cells", traits=trait_columns(names), encounters=encounters, each_trait=each
+        each = "UNION ALL\n".join(
+            query("selection/cells_of_trait", trait=name, value=value_of(name, counted=True))
+            for name in names
         )
+        columns = trait_columns(dict.fromkeys("+".join(names).split("+")))
+        sql = query("selection/cells", traits=columns, encounters=encounters, each_trait=each)
         connection.execute(f"CREATE OR REPLACE TEMP TABLE cells AS {sql}")
         for species, trait, values, *rows in connection.execute(
             query("selection/cell_lists")
@@ -137,13 +159,15 @@ def _seasons_until(yyyymmdd: int) -> float:
 def _of_trait(own: Cells, birds: Table, found: Table) -> Iterator[Gap]:
     known = [row for row, value in enumerate(own.values) if value is not None]
     values, birds, found = [str(own.values[row]) for row in known], birds[known], found[known]
-    if empty := _empty_rows(birds, found):
+    # Each trait of a pair may lower a sound rate, and a pair in a year is too few birds to judge.
+    is_pair = "+" in own.trait
+    if empty := _empty_rows(birds, found, _LOWEST_RATE ** (1 + is_pair)):
         yield Gap(own.species, own.trait, tuple(values[row] for row in empty))
-    for row, columns in _empty_years(birds, found):
+    for row, columns in () if is_pair else _empty_years(birds, found):
         yield Gap(own.species, own.trait, (values[row],), tuple(own.years[columns].tolist()))
 
 
-def _empty_rows(birds: Table, found: Table) -> list[int]:
+def _empty_rows(birds: Table, found: Table, lowest: float = _LOWEST_RATE) -> list[int]:
     """The rows that are most surely without encounters, each column being compared within itself.
 
     Some of many small rows are empty by chance, so the chance allows for every set of that size.
@@ -153,7 +177,7 @@ def _empty_rows(birds: Table, found: Table) -> list[int]:
     rows = rows[np.argsort(-expected[rows], kind="stable")]
     inside = birds[rows].cumsum(axis=0)
     others = found.sum(axis=0) - found[rows].cumsum(axis=0)
-    chance = _all_elsewhere(others, _LOWEST_RATE * inside, birds.sum(axis=0) - inside).sum(axis=1)
+    chance = _all_elsewhere(others, lowest * inside, birds.sum(axis=0) - inside).sum(axis=1)
     return sorted(rows[: _surest(chance, int(birds.any(axis=1).sum()))].tolist())
 
 

@@ -18,6 +18,7 @@ from bandkit.selection.rules import Selection
 from bandkit.store.queries import query
 
 _ENCOUNTERS = "all_linked"
+_OF_THE_BANDING = ("month", "age", "sex", "status", "extra_info", "band_type", "region")
 _OF_THE_ENCOUNTER = {"month": "e_month", "region": "e_region", "how_obtained": "how_obtained"}
 
 
@@ -74,8 +75,11 @@ def _seasons(extent: Extent, species: int) -> tuple[int | None, list[Mark]]:
     last = max(int(timeline.cohorts.max()), (timeline.last_month - months[0] + 1) // 12)
     seasons = range(int(timeline.cohorts.min()), last + 1)
     flaws = timeline.flaws(seasons, months)
+    for _, part in extent.parts_that_stop(species):
+        for season in part.lost_at_the_end(seasons, months):
+            flaws.setdefault(season, "unfinished")
     whole = [s for s in seasons if s not in flaws and timeline.has_opened(s, months)]
-    marks = [Mark(reason=flaw, year=season, labels=None) for season, flaw in flaws.items()]
+    marks = [Mark(reason=flaw, year=season, labels=None) for season, flaw in sorted(flaws.items())]
     return max(whole, default=None), marks
 
 
@@ -86,7 +90,7 @@ def _by_banding(cells: list[Cells]) -> Iterator[TraitCount]:
         )
         for own in cells[:1]
     ]
-    for own in [*by_year, *(own for own in cells if own.trait != "block")]:
+    for own in [*by_year, *(own for own in cells if own.trait in _OF_THE_BANDING)]:
         rows = zip(own.values, own.birds.sum(axis=1), own.dead.sum(axis=1), strict=True)
         for value, banded, found in sorted(rows, key=lambda row: (row[0] or "~").zfill(5)):
             yield TraitCount(

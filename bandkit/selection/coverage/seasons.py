@@ -7,6 +7,7 @@ seasons lead one to expect. Months are counted from January of year 0.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +25,7 @@ _POOR_SEASON = 0.25
 """Of the usual rate. An empty stretch with records after it must be unlikely even so."""
 _SHARE_AT_THE_END, _SHARE_BEFORE_OTHER_RECORDS, _SHARE_WITHIN = 0.02, 0.1, 0.3
 """How much of a season an empty stretch must take to matter."""
+_MOST_OF_A_YEAR = 0.6
 _ENOUGH_ALONE = 30
 _SEASONS_COMPARED = 10
 
@@ -54,6 +56,11 @@ class Timeline:
         """Of the `seasons`, each made of these `months`."""
         spans = {season: _span(season, months) for season in seasons}
         return dict(sorted((self._empty(spans) | self._cut_off(spans)).items()))
+
+    def lost_at_the_end(self, seasons: Sequence[int], months: Sequence[int]) -> list[int]:
+        """The seasons that go on after the last of these records, though the export does too."""
+        spans = {season: _span(season, months) for season in seasons}
+        return sorted(self._empty(spans, since=int(self.month.max())))
 
     def has_opened(self, season: int, months: Sequence[int]) -> bool:
         return bool(_span(season, months)[0] <= self.last_month)
@@ -100,14 +107,17 @@ class Timeline:
         chance = np.log1p(-late / (early + late + np.arange(1, now + 1))).sum()
         return bool(chance < _CHANCE_BY_DAY and late >= _SHARE_AT_THE_END * (early + late))
 
-    def _empty(self, spans: dict[int, Counts]) -> dict[int, SeasonFlaw]:
+    def _empty(self, spans: dict[int, Counts], since: int = 0) -> dict[int, SeasonFlaw]:
         """Seasons that lose much to a stretch without records, though the export goes on."""
         before, after = 12 * self.cohorts.min() + _SEPTEMBER - 1, self.last_month + 1
         flaws: dict[int, SeasonFlaw] = {}
         for start, end in pairwise([before, *np.unique(self.month[self.month > before]), after]):
             # Seasons have had other dates, so within the data only a lost autumn or year counts.
-            is_long = end - start > 12 or (start == before and end - start > 2)
-            if end - start < 2 or not (is_long or end == after):
+            lost = self._usual[np.arange(start + 1, end) % 12].sum()
+            is_long = lost >= _MOST_OF_A_YEAR * self._usual.sum() or (
+                start == before and end - start > 2
+            )
+            if start < since or end - start < 2 or not (is_long or end == after):
                 continue
             least = _SHARE_BEFORE_OTHER_RECORDS if end == after else _SHARE_WITHIN
             hit = [s for s, span in spans.items() if self._share(span, start + 1, end - 1) >= least]
@@ -117,12 +127,17 @@ class Timeline:
                         flaws[season] = "missing"
         return flaws
 
+    @cached_property
+    def _usual(self) -> NDArray[np.number]:
+        """Records by month of the year."""
+        return np.bincount(self.month % 12, self.records, 12)
+
     def _share(self, span: Counts, first: int, last: int) -> float:
         """Of a season's usual records, the share in these months."""
         inside = (first <= span) & (span <= last)
         if not inside.any():
             return 0
-        usual = np.bincount(self.month % 12, self.records, 12)[span % 12]
+        usual = self._usual[span % 12]
         return float(usual[inside].sum() / max(usual.sum(), 1))
 
     def _log_chance_of_none(self, first: int, last: int, rate: float) -> float:
@@ -152,8 +167,11 @@ def read_timeline(
     days = connection.execute(query("selection/recent_days", **which, since=since)).fetchall()
     cohorts, birds = np.array(released, dtype=np.int64).reshape(-1, 2).T
     cohort, month, records = np.array(found, dtype=np.int64).reshape(-1, 3).T
-    month = 12 * (month // 100) + month % 100 - 1
-    return Timeline(last_date, cohorts, birds, cohort, month, records, dict(days))
+    return Timeline(last_date, cohorts, birds, cohort, months_of(month), records, dict(days))
+
+
+def months_of(yyyymm: Counts) -> Counts:
+    return 12 * (yyyymm // 100) + yyyymm % 100 - 1
 
 
 def _month_of(yyyymm: int) -> int:

@@ -20,7 +20,22 @@ def trait_columns(names: Iterable[str]) -> str:
     return ", ".join(f"{TRAITS[name]} AS its_{name}" for name in names)
 
 
-def block_name(block: int) -> str:
+def value_of(trait: str, *, counted: bool = False) -> str:
+    """SQL for a trait's value as text, from a record or from `trait_columns`.
+
+    A pair of traits is written `age+sex`, and its values are too.
+    """
+    parts = (f"its_{name}" if counted else TRAITS[name] for name in trait.split("+"))
+    return " || '+' || ".join(f"({part})::VARCHAR" for part in parts)
+
+
+def value_name(trait: str, value: str) -> str:
+    if trait == "block":
+        return _block_name(int(value))
+    return f"{5 * int(value) - 4}-{5 * int(value) + (value == '6')}" if trait == "days" else value
+
+
+def _block_name(block: int) -> str:
     """Its corner nearest the equator and Greenwich, such as 52N 106W."""
     north = round(block / 10_000)
     east = block - 10_000 * north

@@ -180,6 +180,10 @@ def test_thousands_of_birds_are_read_rightly_or_refused(saved):
     [
         ("class,year,released,1\nJuv,1,9,1\nAd,1,9,1\n", "'class' seems to hold ages"),
         ("group,year,released,1\nHY-F,1,9,1\nAHY-F,1,9,1\n", "'group' seems to hold ages"),
+        *(
+            (f"kind,year,released,1\n{a},1,9,1\n{b},1,9,1\n", "'kind' seems to hold ages")
+            for a, b in (("HY-M", "HY-F"), ("HYM", "AHYM"), ("AM", "JM"), ("L", "AHY"))
+        ),
         ("age_at_death,year,released,1\n0,1,9,1\n1,1,9,1\n", "seems to hold ages"),
         ("age_code,year,released,1\n2,1,9,1\n", "age is '2'"),
         ("sex,year,released,1\nM,1,9,1\n#REF!,1,9,1\n", "line 3: sex is #REF!"),
@@ -252,6 +256,12 @@ def test_a_covariate_column_is_never_birds(saved):
             lines.append([history, *counts, covariate(), ";"])
         with pytest.raises(InputError, match="individual covariate"):
             read_histories(saved(lines, "birds.inp", sign=" "), "cjs")
+
+
+def test_a_mass_after_two_groups_is_no_third(saved):
+    path = saved("1100 30 0 1200;\n1000 170 0 1100;\n0010 0 150 900;\n0011 0 20 950;\n", "a.inp")
+    with pytest.raises(InputError, match="covariate"):
+        read_histories(path)
 
 
 def test_true_groups_seldom_need_labels(saved):

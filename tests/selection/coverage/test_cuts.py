@@ -1,6 +1,7 @@
 """However an export is cut, the answer is right, or it is warned of and marked."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -8,7 +9,7 @@ from bandkit.analyses.histories import histories
 from bandkit.analyses.status import status
 from bandkit.analyses.study import Study
 from tests.selection import naive
-from tests.selection.birds import DIALECTS, bird, caught, cells, counted, dropped, warned
+from tests.selection.birds import DIALECTS, bird, caught, cells, counted, dropped, shot, warned
 from tests.selection.coverage.studies import (
     COVERAGE_CODES,
     exported,
@@ -95,6 +96,59 @@ def test_encounters_cut_along_a_field_of_the_banding(tmp_path, field):
     cut = with_encounters(birds, lambda bird, _: FIELDS[field](bird) in values)
     document = counted(exported(tmp_path, cut, rng.choice(list(DIALECTS))), **FLAGS)
     assert assert_right_or_marked(document, birds, "cohorts-never-seen")
+
+
+@pytest.mark.parametrize("pair", ["age sex", "age region", "sex region", "age month"])
+def test_encounters_cut_along_two_fields(tmp_path, pair):
+    birds = whole_study(pair, 800)
+    gone = random.Random(pair).choice([bird for bird in birds if bird.status == 3])
+    cut = with_encounters(
+        birds, lambda bird, _: any(FIELDS[one](bird) != FIELDS[one](gone) for one in pair.split())
+    )
+    document = counted(exported(tmp_path, cut, "gamebirds"))
+    assert assert_right_or_marked(document, birds, "cohorts-never-seen")
+
+
+def test_encounters_cut_at_a_day_of_banding(tmp_path):
+    birds = [
+        replace(bird, banded=replace(bird.banded, day=1 + number % 30))
+        for number, bird in enumerate(whole_study("days", 800))
+    ]
+    cut = with_encounters(birds, lambda b, _: (b.banded.month, b.banded.day) <= (8, 15))
+    document = counted(exported(tmp_path, cut, "event"))
+    assert assert_right_or_marked(document, birds, "cohorts-never-seen")
+    assert "banded in month 8 on days 16-20 or 21-25 or 26-31" in str(document["warnings"])
+
+
+@pytest.mark.parametrize("field", ["region", "sex", "age"])
+@pytest.mark.parametrize("last", [(2004, 6, 1), (2004, 10, 31)])
+def test_an_older_export_of_some_of_the_birds(tmp_path, field, last):
+    birds = whole_study(field, 2000)
+    older = min(map(FIELDS[field], birds))
+    cut = with_encounters(birds, lambda b, e: FIELDS[field](b) != older or naive.date(e) <= last)
+    db = exported(tmp_path, cut, "gamebirds")
+    assert assert_right_or_marked(counted(db), birds, "seasons-beyond-data")
+    assert status(db).document["coverage"][0]["last_whole_season"] == 2003
+    assert not warned(counted(db, years="2000-2003", last_season=2003)) & COVERAGE_CODES
+    if field == "sex":
+        assert not warned(counted(db, sex=5)) & COVERAGE_CODES
+
+
+def test_an_autumn_that_is_missing_within_the_export(tmp_path):
+    birds = whole_study("autumn")
+    cut = with_encounters(birds, lambda _, e: not (2002, 9) < naive.date(e) < (2003,))
+    document = counted(exported(tmp_path, cut, "gamebirds"))
+    assert assert_right_or_marked(document, birds, "seasons-beyond-data")
+
+
+@pytest.mark.parametrize("exact", [52.16642, 51.99612])
+def test_rounded_coordinates_lose_no_encounter(tmp_path, exact):
+    def at(latitude, *later):
+        return bird(*later, region="CA-SK", at=(latitude, -106.41), precision=0)
+
+    rounded = [at(round(exact, 2), shot(2000))] * 5
+    document = counted(exported(tmp_path, [at(exact)] * 50, "gamebirds", rounded))
+    assert cells(document)[1].total() == 5
 
 
 def test_one_region_cut_in_some_years_only(tmp_path):

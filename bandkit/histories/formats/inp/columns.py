@@ -31,6 +31,8 @@ def _may_be_covariate(earlier: Vector, column: Vector, repeats: bool) -> bool:
     alone = np.mean((birds == 0) & (column > 0))
     if alone > 0.25 or (alone > 0.05 and not column.all() and not repeats):
         return False
+    if column.max() < 1.5 * column.min() and birds.max() >= 5 * max(birds.min(), 1):
+        return True
     one_by_one = np.median(birds) <= 1
     if len(birds) < _FEW_RECORDS:
         return bool(repeats or (one_by_one and column.min() >= 5))
