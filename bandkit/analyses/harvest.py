@@ -74,7 +74,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         known = _corrections(study, selected.areas)
         tallies = count_selected(selected, study)
         reward_kept, reward_dropped = rewards.reward_bands(selected)
-        places, doubts = map_points(selected), selected.doubts()
+        places, doubts = map_points(selected), selected.doubts(direct=True)
     rows, pooled = yearly_rows(tallies, known)
     found_in = {place for recovery in tallies.recoveries for place in recovery.places}
     if study.shares_from == "direct":

@@ -15,6 +15,7 @@ from bandkit.selection.cautions import selection_cautions
 from bandkit.selection.coverage.doubts import (
     Doubts,
     cohort_doubts,
+    later_season_doubts,
     occasion_doubts,
     part_doubts,
     season_doubts,
@@ -59,13 +60,17 @@ class Selected:
     other_doubts: Doubts
     """All but those about the seasons."""
 
-    def doubts(self, *, recoveries: bool = True, recaptures: bool = False) -> Doubts:
-        """For an analysis of these kinds of encounter."""
+    def doubts(
+        self, *, recoveries: bool = True, recaptures: bool = False, direct: bool = False
+    ) -> Doubts:
+        """For an analysis of these kinds of encounter, or of `direct` recoveries alone."""
         late = season_doubts(self.extent, self.selection) if recoveries else Doubts()
         if recaptures and not late.marks:
             late = occasion_doubts(self.extent, self.selection)
         if recoveries:
             late += part_doubts(self.extent, self.selection, self.groups)
+        if recoveries and not direct:
+            late += later_season_doubts(self.extent, self.selection, self.groups)
         return self.other_doubts + late
 
     @property

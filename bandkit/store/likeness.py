@@ -105,6 +105,12 @@ class Likeness:
         """Whether no older bird has an age, sex and so on that the newer source has."""
         return not any(own.old_rows for own in self._twins.values())
 
+    @property
+    def are_other_birds(self) -> bool:
+        """As `are_other_classes`, but by the codes alone, which no dialect spells its own way."""
+        found = self._connection.execute(query("store/other_classes"), self._scope.pair)
+        return bool(found.fetchall()[0][0])
+
     @cached_property
     def are_linked(self) -> bool:
         """Whether one has encounters of birds that only the other bands, as pieces do."""

@@ -17,14 +17,18 @@ def ends(connection: Connection, new: Source, old: Source) -> tuple[int, int]:
     """The last dates of two exports. A piece ends when the files that it came with do."""
     if new.batch == old.batch:
         return new.last_date, old.last_date
-    found = dict(
-        connection.execute(
-            "SELECT batch, max(last_date) FROM sources JOIN cells USING (source) WHERE species IN "
-            "(SELECT species FROM cells WHERE source = ?) GROUP BY batch",
-            [new.source],
-        ).fetchall()
-    )
-    return found[new.batch], found.get(old.batch, old.last_date)
+    return _end(connection, new, new), _end(connection, old, new)
+
+
+def _end(connection: Connection, source: Source, of_species: Source) -> int:
+    # Bandings may be newer than the encounters that they came with.
+    [(last,)] = connection.execute(
+        "SELECT max(last_date) FROM sources JOIN cells USING (source) "
+        "WHERE batch = ? AND (? OR holds <> 'bandings') "
+        "AND species IN (SELECT species FROM cells WHERE source = ?)",
+        [source.batch, source.holds == "bandings", of_species.source],
+    ).fetchall()
+    return int(last or source.last_date)
 
 
 def remember_places(connection: Connection, leaving: list[Source]) -> None:

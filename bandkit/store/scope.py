@@ -38,11 +38,22 @@ class Scope:
             f"WHERE source = {self.old.source} AND superseded_by IS NULL"
         )
 
+    def has_other_species(self) -> bool:
+        """Whether the older source has a species in force that no newer ingest holds."""
+        return bool(
+            self._number(
+                f"SELECT count(*) FROM placed_rows WHERE source = {self.old.source} "
+                "AND superseded_by IS NULL AND species NOT IN (SELECT species FROM cells JOIN "
+                f"sources USING (source) WHERE batch >= {self.new.batch} "
+                f"AND source <> {self.old.source})"
+            )
+        )
+
     def give_way(self) -> None:
         self.connection.execute(
             "CREATE OR REPLACE TEMP TABLE replaced AS SELECT kind, line FROM placed_rows "
             f"SEMI JOIN (FROM standing WHERE {_LACKED}) "
-            "USING (kind, species, year, region, event_year) "
+            "USING (kind, species, region, banded, met) "
             "WHERE source = ? AND superseded_by IS NULL",
             [self.old.source],
         )

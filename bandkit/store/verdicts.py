@@ -79,6 +79,8 @@ class Meeting:
         return (self.replace or is_unasked) and self.likeness.is_the_same
 
     def _without_bands(self) -> Verdict:
+        if self._is_told and self.append and self.likeness.are_other_birds:
+            return Verdict("keep")  # a piece that is refreshed on another day
         if self._is_told or self._is_newer_copy():
             return Verdict("replace", self._lacking(), is_edition=True)
         if not self.scope.overlaps:
@@ -137,6 +139,13 @@ class Meeting:
     def _under_reused_aliases(self) -> Verdict:
         problem = f"gives the aliases of {self._old.label} to other birds"
         doubt = self._doubt("aliases-differ", f"{problem}, so their records are mixed up")
+        if self.scope.has_other_species():
+            refusal = (
+                f"{self._new.label} {problem}, and lacks some of its species, so nothing was "
+                "loaded.\nExport the species together, or give each its own database with --db. If "
+                f"the older file is not needed, run: bandkit remove {self._old.source}"
+            )
+            return Verdict("refuse", doubt, refusal)
         is_whole = self.replace or self.scope.is_all()
         if self._is_told or (is_whole and (self._is_newer_copy() or self._takes_every_alias())):
             is_edition = self.scope.overlaps and self.likeness.looks_the_same

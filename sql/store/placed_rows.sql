@@ -40,12 +40,12 @@ SELECT placed.* REPLACE (
     coalesce(nullif(event_year, 9999), 0) AS event_year,
     CASE WHEN list_contains(absent_columns, 'banding_region') THEN '*' ELSE coalesce(region, '?') END
     AS region
-)
+), month_of(placed.year, month) AS banded, month_of(placed.event_year, event_month) AS met
 FROM placed JOIN sources USING (source)
 WHERE superseded_by IS DISTINCT FROM source;
 
 CREATE OR REPLACE TEMP TABLE cells AS
-SELECT source, kind, species, year, region, event_year, sum(birds)::BIGINT AS birds
+SELECT source, kind, species, year, region, event_year, banded, met, sum(birds)::BIGINT AS birds
 FROM placed_rows
 GROUP BY ALL;
 

@@ -2,12 +2,12 @@
 -- that are too few to be a part left out on purpose: the Lab has deleted or moved them.
 CREATE OR REPLACE TEMP TABLE standing AS
 WITH in_force AS (
-    SELECT kind, species, year, region, event_year, sum(birds)::BIGINT AS birds
+    SELECT kind, species, year, region, banded, met, sum(birds)::BIGINT AS birds
     FROM placed_rows WHERE source = $old AND superseded_by IS NULL
     GROUP BY ALL
 ), placed AS (
     SELECT in_force.*, shared, inside, is_recent
-    FROM in_force JOIN scope USING (kind, species, year, region, event_year)
+    FROM in_force JOIN scope USING (kind, species, region, banded, met)
 ), older_bandings AS (
     SELECT DISTINCT species, year, coalesce(region, '?') AS region, true AS still_banded
     FROM releases JOIN sources USING (source)

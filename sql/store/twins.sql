@@ -3,7 +3,7 @@
 WITH new AS NOT MATERIALIZED (
     FROM placed_rows WHERE source = $new
 ), old AS NOT MATERIALIZED (
-    FROM placed_rows SEMI JOIN (FROM scope WHERE inside) USING (kind, species, year, region, event_year)
+    FROM placed_rows SEMI JOIN (FROM scope WHERE inside) USING (kind, species, region, banded, met)
     WHERE source = $old AND {among_new}
 ), counted AS (
     SELECT kind, hash({fields}) AS content,

@@ -8,6 +8,7 @@ from bandkit.documents.common import Mark, SeasonFlaw
 from bandkit.documents.warnings import Caution
 from bandkit.errors import first_few
 from bandkit.selection.coverage.extent import Extent, date_text
+from bandkit.selection.coverage.gaps import Gap
 from bandkit.selection.rules import Selection
 from bandkit.selection.values import as_ranges
 from bandkit.store.queries import query
@@ -106,6 +107,25 @@ def part_doubts(extent: Extent, selection: Selection, groups: Sequence[dict[str,
     )
     marks = [Mark(reason="unfinished", year=season, labels=None) for season in seasons]
     return Doubts([Caution("seasons-beyond-data", message)] if marks else [], marks)
+
+
+def later_season_doubts(
+    extent: Extent, selection: Selection, groups: Sequence[dict[str, str]]
+) -> Doubts:
+    """Cohorts that the export stops following, as one of direct recoveries does."""
+    gaps = []
+    for species in _species(selection):
+        timeline = extent.timeline(species)
+        lasts = timeline.cohorts_cut_short() if timeline else {}
+        if years := tuple(year for year, last in lasts.items() if last + 1 in _seasons(selection)):
+            gaps.append(Gap(species, years=years))
+    birds, marks = _selected_in(extent, [gap.test for gap in gaps], groups)
+    message = (
+        "The deaths of some cohorts stop at once, while the export goes on: "
+        f"{first_few(list(map(str, gaps)), 4, '; ')}. If it holds only direct recoveries, or "
+        "follows only recent cohorts, survival is too low. Ingest all encounters of these birds."
+    )
+    return Doubts([Caution("cohorts-never-seen", message)] if birds else [], marks)
 
 
 def occasion_doubts(extent: Extent, selection: Selection) -> Doubts:

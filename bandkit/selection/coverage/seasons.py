@@ -26,6 +26,8 @@ _POOR_SEASON = 0.25
 _SHARE_AT_THE_END, _SHARE_BEFORE_OTHER_RECORDS, _SHARE_WITHIN = 0.02, 0.1, 0.3
 """How much of a season an empty stretch must take to matter."""
 _MOST_OF_A_YEAR = 0.6
+_INDIRECT_AT_AN_EDGE, _DIRECT_AT_AN_EDGE = 40, 100
+"""Deaths that have no successor once in 10,000, at a survival of 0.2 and of 0.1."""
 _ENOUGH_ALONE = 30
 _SEASONS_COMPARED = 10
 
@@ -61,6 +63,24 @@ class Timeline:
         """The seasons that go on after the last of these records, though the export does too."""
         spans = {season: _span(season, months) for season in seasons}
         return sorted(self._empty(spans, since=int(self.month.max())))
+
+    def cohorts_cut_short(self) -> dict[int, int]:
+        """The cohorts whose many deaths stop at once, not by degrees, each with its last season."""
+        known = np.isin(self.cohort, self.cohorts)
+        cohort, records = self.cohort[known], self.records[known]
+        season = (self.month[known] - _SEPTEMBER) // 12
+        whole, lag = (self.last_month - 11) // 12, season - cohort
+        lasts, most = {}, int(lag.max(initial=0))
+        # All cohorts may stop at one age, or the older ones in one season.
+        at_edge = records[(lag == most) & (season < whole)].sum()
+        if at_edge >= (_INDIRECT_AT_AN_EDGE if most else _DIRECT_AT_AN_EDGE):
+            lasts = {year: year + most for year in self.cohorts.tolist() if year + most < whole}
+        for year in self.cohorts.tolist():
+            last = int(season[cohort <= year].max(initial=0))
+            at_edge = records[(cohort <= year) & (season == last) & (lag > 0)].sum()
+            if last < whole and at_edge >= _INDIRECT_AT_AN_EDGE:
+                lasts = dict.fromkeys(self.cohorts[self.cohorts <= year].tolist(), last) | lasts
+        return dict(sorted(lasts.items()))
 
     def has_opened(self, season: int, months: Sequence[int]) -> bool:
         return bool(_span(season, months)[0] <= self.last_month)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from bandkit.analyses.harvest import harvest
 from bandkit.analyses.histories import histories
 from bandkit.analyses.status import status
 from bandkit.analyses.study import Study
@@ -132,6 +133,22 @@ def test_an_older_export_of_some_of_the_birds(tmp_path, field, last):
     assert not warned(counted(db, years="2000-2003", last_season=2003)) & COVERAGE_CODES
     if field == "sex":
         assert not warned(counted(db, sex=5)) & COVERAGE_CODES
+
+
+@pytest.mark.parametrize(
+    "followed",
+    [
+        lambda year, season: season == year,
+        lambda year, season: season <= year + 1,
+        lambda year, season: year > 2001 or season <= 2002,
+    ],
+)
+def test_cohorts_that_the_export_stops_following(tmp_path, followed):
+    birds = whole_study("followed", 1000)
+    cut = with_encounters(birds, lambda b, e: followed(b.banded.year, e.year - (e.month < 7)))
+    db = exported(tmp_path, cut, "gamebirds")
+    assert assert_right_or_marked(counted(db), birds, "cohorts-never-seen")
+    assert not warned(harvest(Study(db=db)).document) & COVERAGE_CODES
 
 
 def test_an_autumn_that_is_missing_within_the_export(tmp_path):
