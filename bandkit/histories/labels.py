@@ -15,7 +15,7 @@ _AGE_HEADER = re.compile(
 )
 _YOUNG = re.compile(
     r"youngs?|juv(enile)?s?|juvie|hy|hatch(ing)? year|first year|imm(ature)?s?|locals?|chicks?"
-    r"|nestlings?|ducklings?|goslings?|pull(us|i)|jeunes?"
+    r"|nestlings?|fledglings?|ducklings?|goslings?|pull(us|i)|jeunes?"
 )
 _ADULT = re.compile(r"ad|adulte?s?|ahy|asy")
 _SEX_LETTER = re.compile(r"^[mf]\W+|(?<=\w)\W*[mf]$")
