@@ -6,6 +6,8 @@ from collections.abc import Collection, Mapping
 from bandkit.files.spellings import meaning
 
 IGNORE = "ignore"
+PERIOD, PRE, POST = "period", "pre", "post"
+BAND, STANDARD, REWARD = "band", "standard", "reward"
 AGES = {"young": "young", "juvenile": "young", "hy": "young", "adult": "adult", "ahy": "adult"}
 _SEXES = {"4": "m", "male": "m", "5": "f", "female": "f", "0": "u", "unknown": "u"}
 _SEXES |= {"males": "m", "females": "f", "false": "f"}  # R reads a column of F as logical
@@ -25,6 +27,11 @@ _TAKEN = re.compile(
     r"year|released|never|count|removed|states|areas|intervals|format_version"
     r"|(caught|seen|dead)_\d+(_\d+)?|x?\d+"
 )
+
+
+def age_at_release(labels: Mapping[str, str]) -> int | None:
+    """Whole years since the summer of hatching. None for adults, whose age is not known."""
+    return {"young": 0, "subadult": 1}.get(labels["age"])
 
 
 def label_name(text: str) -> str:
