@@ -1,6 +1,7 @@
 """The estimates in a fit's report, as plots and tables."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from statistics import fmean
 
 from markupsafe import Markup
@@ -24,10 +25,12 @@ from bandkit.reports.blocks.estimate_rows import (
     years_of,
 )
 from bandkit.reports.blocks.page import Marked, Section
+from bandkit.reports.fit.places import map_blocks
 from bandkit.reports.plots.charts import Point, interval_plot, series_plot
 from bandkit.reports.plots.heat_map import Grid, heat_map
 
-_IN_ONE_PANEL, _UNFOLDED = 3, 24
+_IN_ONE_PANEL, _MOST_SERIES, _MOST_PANELS, _UNFOLDED = 3, 6, 40, 24
+_ON_ONE_AXIS = 12
 _SERIES_FIRST = ("to", "area", "secondary", "age", "young", "cohort")
 
 
@@ -36,8 +39,8 @@ def estimates_section(document: FitDocument) -> Section:
     by_name = grouped(document["estimates"], lambda row: row["parameter"])
     yearly = [name for name, rows in by_name.items() if any(map(years_of, rows))]
     steady = [row for row in document["estimates"] if row["parameter"] not in yearly]
-    rates = [row for row in steady if row["parameter"].removesuffix(".mean") in meaning]
-    spreads = [row for row in steady if row["parameter"].removesuffix(".mean") not in meaning]
+    rates = [row for row in steady if _rate_of(row) in meaning]
+    spreads = [row for row in steady if _rate_of(row) not in meaning]
     blocks = [
         page.note(
             "Estimates are posterior means, with their SDs and 95% credible intervals."
@@ -48,11 +51,10 @@ def estimates_section(document: FitDocument) -> Section:
     for name in yearly:
         blocks += [
             page.heading(f"{name} \N{EM DASH} {meaning[name]}"),
-            series_plot(
-                _yearly_points(by_name[name], document), y_title=name, doubt=_legend(by_name[name])
-            ),
+            *_yearly(by_name[name], document),
             page.folded(f"Table of {name} by year", estimate_table(by_name[name])),
         ]
+    blocks += map_blocks(document)
     if rates:
         blocks += [page.heading("Means and constant rates"), *_steady(rates)]
     blocks += _movement(by_name.get("Psi", []), "to", "State reached", document)
@@ -85,9 +87,42 @@ def _is_doubtful(row: Row) -> bool:
     return not row["identifiable"] or bool(row.get("incomplete"))
 
 
-def _legend(rows: Sequence[Row]) -> str:
+def doubt_legend(rows: Sequence[Row]) -> str:
     doubts = (remark(row).partition(":")[0] for row in rows if _is_doubtful(row))
     return ", or ".join(dict.fromkeys(doubts))
+
+
+def _rate_of(row: Row) -> str:
+    """S, for S.mean and S.mean.region too."""
+    return str(row["parameter"]).partition(".mean")[0]
+
+
+def _yearly(rows: list[EstimateRow], document: FitDocument) -> Iterator[Markup]:
+    name, doubt = rows[0]["parameter"], doubt_legend(rows)
+    free = [(row, class_of(row, document)) for row in rows if not row["fixed"]]
+    counts = {
+        key: len({own.get(key) for _, own in free}) for _, labels in free[:1] for key in labels
+    }
+    many = max(counts, key=counts.__getitem__, default="")
+    if counts.get(many, 0) <= _MOST_SERIES:
+        yield series_plot(_yearly_points(rows, document), y_title=name, doubt=doubt)
+        return
+    points = [
+        estimate_point(
+            row,
+            year,
+            labels_text({many: labels.get(many)}),
+            labels_text({key: labels[key] for key in labels if key != many}),
+        )
+        for row, labels in free
+        for year in years_of(row)
+    ]
+    caption = f"A line for each {many}, without its intervals."
+    yield series_plot(points, y_title=name, doubt=doubt, caption=caption, strands=True)
+    if counts[many] <= _MOST_PANELS:
+        apart = (replace(point, series=point.panel, panel=point.series) for point in points)
+        plot = series_plot(apart, y_title=name, doubt=doubt)
+        yield page.folded(f"Plots of {name} for each {many}, with intervals", plot)
 
 
 def _yearly_points(rows: list[EstimateRow], document: FitDocument) -> Iterator[Point]:
@@ -103,8 +138,13 @@ def _yearly_points(rows: list[EstimateRow], document: FitDocument) -> Iterator[P
 
 
 def _steady(rows: list[EstimateRow]) -> list[Markup]:
-    points = [estimate_point(row, row_name(row)) for row in rows if not row["fixed"]]
-    plot = interval_plot(points, x_title="Probability", doubt=_legend(rows))
+    free = [row for row in rows if not row["fixed"]]
+    # A row's labels say that it is a region's, so its name need not.
+    short = ({**row, "parameter": "".join(row["parameter"].partition(".mean")[:2])} for row in free)
+    points = [estimate_point(row, row_name(row)) for row in short]
+    if len(points) > _ON_ONE_AXIS:  # on one axis, survival would squeeze recovery rates together
+        points = [replace(own, panel=_rate_of(row)) for own, row in zip(points, free, strict=True)]
+    plot = interval_plot(points, x_title="Probability", doubt=doubt_legend(rows), same_scale=False)
     return [plot if len(points) > 1 else page.NOTHING, _short_or_folded(rows)]
 
 

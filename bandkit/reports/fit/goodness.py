@@ -14,7 +14,7 @@ from bandkit.reports.blocks.page import Marked, Section
 from bandkit.reports.plots.charts import Curve, density_plot
 from bandkit.reports.plots.heat_map import RESIDUALS, Grid, heat_map
 
-_UNFOLDED = 2
+_UNFOLDED, _MOST_OPEN = 2, 8
 _SUMMARY = {
     "releases": "Banded",
     "direct": "Direct recoveries",
@@ -52,13 +52,16 @@ def marray_section(document: FitDocument) -> Section:
                 "or else its recovery, or else its last resighting, or else under Never."
             )
         )
+    tables = []
     for marray in marrays:
         title = f"{_title(marray)}: {marray['encounter']}"
         if len(marrays) <= _UNFOLDED:
-            blocks.append(_counts(marray, "observed", title))
+            tables.append(_counts(marray, "observed", title))
         else:
-            blocks.append(page.folded(title, _counts(marray, "observed")))
-    return Section("m-arrays", blocks)
+            tables.append(page.folded(title, _counts(marray, "observed")))
+    if len(tables) > _MOST_OPEN:
+        tables = [page.folded(f"All {len(tables)} m-arrays", *tables)]
+    return Section("m-arrays", blocks + tables)
 
 
 def goodness_section(document: FitDocument) -> Section:
@@ -94,7 +97,7 @@ def _overall(goodness: Row) -> Iterator[Markup]:
     )
     for encounter, marrays in grouped(goodness["marrays"], lambda own: own["encounter"]).items():
         yield page.heading(f"Observed against expected {encounter}")
-        yield heat_map(
+        residuals = heat_map(
             map(_residuals, marrays),
             x_title=f"Year of the {encounter}",
             y_title="Released",
@@ -102,6 +105,8 @@ def _overall(goodness: Row) -> Iterator[Markup]:
             caption="Freeman-Tukey residuals: orange is more birds than expected, blue fewer. "
             "About 1 cell in 20 passes 2 by chance. A band of one colour points to a missing term.",
         )
+        is_long = len(marrays) > _MOST_OPEN
+        yield page.folded(f"Residuals of all {len(marrays)}", residuals) if is_long else residuals
         expected = (_counts(marray, "expected", _title(marray)) for marray in marrays)
         yield page.folded(f"Tables of expected {encounter}", *expected)
     if check := goodness["freeman_tukey"]:

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from bandkit.reports.plots import svg
 from bandkit.reports.plots.svg import Scale
 
 _WIDTH, _FULL_WIDTH, _HEIGHT = 460, 900, 270
 _TOP, _FOOT = 10, 44
-_CROWDED = 40
+_CROWDED, _MOST_WIDE = 40, 8
 _DASHES = ("none", "7 3", "2 3", "9 3 2 3")
 
 
@@ -51,11 +51,18 @@ def series_plot(
     joined: bool = True,
     same_scale: bool = True,
     doubt: str = "not identifiable",
+    strands: bool = False,
 ) -> Markup:
-    """Estimates along a numeric axis. `reference` is a dashed level; `doubt` names the crosses."""
+    """Estimates along a numeric axis. `reference` is a dashed level; `doubt` names the crosses.
+
+    With `strands`, each series is a thin line with no intervals: for more than colours can tell.
+    """
     drawn = [point for point in points if _known(point.value)]
+    if strands:
+        drawn = [replace(point, lower=None, upper=None) for point in drawn]
     series, panels = _distinct(p.series for p in drawn), _distinct(p.panel for p in drawn)
-    width = _FULL_WIDTH if len(drawn) > _CROWDED * len(panels) else _WIDTH
+    crowded = len(drawn) > _CROWDED * len(panels) and len(panels) <= _MOST_WIDE
+    width = _FULL_WIDTH if crowded else _WIDTH
     places = sorted({float(point.at) for point in drawn})
     gap = min((after - before for before, after in pairwise(places)), default=1.0)
     whole = all(place.is_integer() for place in places)
@@ -77,9 +84,10 @@ def series_plot(
         for order, name in enumerate(present):
             run = sorted((p for p in own if p.series == name), key=lambda p: float(p.at))
             shift = (order - (len(present) - 1) / 2) * step
-            parts += _series(run, x, y, shift, series.index(name), joined)
+            look = series.index(name)
+            parts += _strand(run, x, y) if strands else _series(run, x, y, shift, look, joined)
         drawings.append(svg.panel(parts, width, _HEIGHT, f"{y_title} by {x_title}", title))
-    return svg.figure(drawings, _keys(series, drawn, doubt), caption)
+    return svg.figure(drawings, _keys([] if strands else series, drawn, doubt), caption)
 
 
 def interval_plot(
@@ -172,6 +180,17 @@ def _series(
             parts.append(_bar([(across, y(end)) for end in ends], look, point.doubtful))
         parts.append(_dot(point, across, level, look))
     return parts
+
+
+def _strand(run: list[Point], x: Scale, y: Scale) -> list[str]:
+    def spot(point: Point) -> tuple[float, float]:
+        return x(float(point.at)), y(point.value or 0)
+
+    stretches = (list(own) for off, own in groupby(run, lambda point: point.doubtful) if not off)
+    # A point that has no neighbour becomes a short dash.
+    links = "".join(svg.path(map(spot, own)) + "h3" * (len(own) == 1) for own in stretches)
+    line = f'<path class="strand" d="{links}"><title>{escape(run[0].series)}</title></path>'
+    return [line, *(_dot(point, *spot(point), -1) for point in run if point.doubtful)]
 
 
 def _bar(ends: list[tuple[float, float]], look: int, doubtful: bool) -> str:

@@ -108,18 +108,26 @@ def shortened(label: object, length: int) -> str:
     return words if len(words) <= length else words[: length - 1] + "…"
 
 
-def panel(parts: Iterable[str], width: float, height: float, about: str, title: str = "") -> Markup:
+def panel(
+    parts: Iterable[str],
+    width: float,
+    height: float,
+    about: str,
+    title: str = "",
+    keys: Sequence[Markup] = (),
+) -> Markup:
     """One drawing, from parts whose text is already escaped. It scrolls rather than get tiny."""
     return Markup(
         '<div class="{kind}">{title}<svg viewBox="0 0 {width:g} {height:g}" role="img" '
         'aria-label="{about}" style="min-width:{least:.0f}px;max-width:{most:.0f}px">'
-        "{parts}</svg></div>"
+        "{parts}</svg>{legend}</div>"
     ).format(
         title=Markup('<p class="panel-title">{}</p>').format(title) if title else "",
         kind="panel wide" if width > _HALF_PAGE else "panel",
         width=width,
         height=height,
         about=about,
+        legend=_legend(keys),
         least=width * _LEGIBLE_SCALE,
         most=width * 1.15,
         parts=Markup("".join(parts)),
@@ -140,7 +148,11 @@ def figure(panels: Sequence[Markup], keys: Sequence[Markup], caption: str) -> Ma
     if not panels:
         return NOTHING
     return Markup('<figure>{}<div class="panels">{}</div>{}</figure>').format(
-        Markup('<div class="legend">{}</div>').format(NOTHING.join(keys)) if keys else "",
+        _legend(keys),
         NOTHING.join(panels),
         Markup("<figcaption>{}</figcaption>").format(caption) if caption else "",
     )
+
+
+def _legend(keys: Sequence[Markup]) -> Markup:
+    return Markup('<div class="legend">{}</div>').format(NOTHING.join(keys)) if keys else NOTHING

@@ -9,7 +9,7 @@ from bandkit.documents.compare import CompareDocument
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import Row, grouped, labels_text, row_name
 from bandkit.reports.blocks.page import Marked, Section
-from bandkit.reports.fit.estimates import estimate_point, estimate_table
+from bandkit.reports.fit.estimates import doubt_legend, estimate_point, estimate_table
 from bandkit.reports.plots.charts import Point, interval_plot, series_plot
 from bandkit.reports.results.compare_text import (
     CRITERIA,
@@ -101,10 +101,11 @@ def _plots(entries: Sequence[tuple[Row, Row, str]]) -> Iterator[Markup]:
                 steady.append(point)
         if yearly:
             yield page.heading(parameter)
-            yield series_plot(yearly, y_title=parameter)
+            yield series_plot(yearly, y_title=parameter, doubt=doubt_legend(own))
     if steady:
         yield page.heading("Means and constant rates")
-        yield interval_plot(steady, x_title="Estimate")
+        doubt = doubt_legend([row for row in rows if "time" not in row["at"]])
+        yield interval_plot(steady, x_title="Estimate", doubt=doubt)
 
 
 def _headings(header: list[str]) -> list[str]:

@@ -106,7 +106,11 @@ def test_compare(study, tmp_path):
         assert codes.count("seasons-beyond-data") == codes.count("cohorts-never-seen") == 1
         assert re.search(r"^f +2004 .* incomplete data$", result.table(), re.M)
         assert not re.search(r"^f +2002 .* incomplete data$", result.table(), re.M)
-        assert "incomplete data</td>" in (tmp_path / "out" / "report.html").read_text()
+        html = (tmp_path / "out" / "report.html").read_text()
+        assert "incomplete data</td>" in html
+        crosses = re.findall(r'class="doubtful"></path></svg>([^<]*)', html)
+        assert crosses
+        assert all("incomplete data" in legend for legend in crosses)
     with pytest.raises(InputError, match="seasons-beyond-data"):
         compare(folders, CompareOptions(fail_on="seasons-beyond-data"))
 
