@@ -8,6 +8,7 @@ from bandkit.analyses.study import Study
 from bandkit.jobs import keys
 from bandkit.jobs.job_file import FORMAT_VERSION
 from bandkit.jobs.plan import Ingest, JobSettings
+from bandkit.selection.design import MAX_NAMES
 from bandkit.settings import Settings, choices_of
 from bandkit.simulation.scenarios.tables import ScenarioFileTable
 
@@ -20,7 +21,7 @@ def study_schema() -> dict[str, Any]:
     properties: dict[str, Any] = {"format_version": {"const": study_file.FORMAT_VERSION}}
     for name, field in sorted(Study.model_fields.items()):
         properties[name] = {"description": field.description, **as_written(field.annotation)}
-    for name in ("states", "recovery_areas"):
+    for name in MAX_NAMES:
         properties[name] |= {"type": ["string", "array", "object"], "additionalProperties": _LIST}
     hyphenated = {
         name.replace("_", "-"): {"$ref": f"#/properties/{name}"}
@@ -87,7 +88,7 @@ def _fields(kind: type[Settings]) -> dict[str, Any]:
         name: {"description": field.description, **as_written(field.annotation)}
         for name, field in sorted(kind.model_fields.items())
     }
-    for name in fields.keys() & {"states", "recovery_areas", "map"}:
+    for name in fields.keys() & {*MAX_NAMES, "map"}:
         fields[name]["type"] = ["string", "array", "object"]
     return fields
 

@@ -10,6 +10,7 @@ from bandkit.analyses.study import Study
 from bandkit.documents.common import AuditedDocument, AuditRow, InputFile, Mark
 from bandkit.documents.provenance import envelope, file_input
 from bandkit.documents.warnings import Caution
+from bandkit.errors import UsageError
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.options import DataFile
@@ -60,6 +61,12 @@ def load_dataset(
         warnings, marks = marks_in_file(study.data, dataset.histories.years)
         dataset = replace(dataset, warnings=[*dataset.warnings, *warnings], marks=marks)
     else:
+        if live and study.post_season_months:
+            raise UsageError(
+                "--post-season-months cannot go with live recaptures, whose histories have one "
+                "capture occasion a year. Choose a model of recoveries alone, such as --model "
+                "seasonal, or leave the flag out."
+            )
         with selected_records(study) as selected:
             dataset = _from_database(selected, study, live, robust, with_states)
     histories = dataset.histories
@@ -101,12 +108,32 @@ def _from_file(study: Study) -> Dataset:
         **study.model_dump(mode="json", include={"years", "last_season"}),
     }
     dataset = Dataset(histories, [file_input(study.data)], applied)
+    if study.zones:
+        dataset = _with_outlines(dataset, study)
     if study.years is not None or study.last_season is not None:
         from bandkit.histories.trimming import trim
 
         histories, audit = trim(histories, study.years, study.last_season)
         dataset = replace(dataset, histories=histories, audit=audit.rows, totals=audit.totals)
-    return replace(dataset, warnings=list(file_doubts(histories)))
+    return replace(dataset, warnings=[*dataset.warnings, *file_doubts(histories)])
+
+
+def _with_outlines(dataset: Dataset, study: Study) -> Dataset:
+    """A file's birds have their places already. `--zones` only says where those lie."""
+    from bandkit.selection.places.lookup import read_places
+
+    if not {"zone", "region"} & dataset.histories.groups[0].keys():
+        raise UsageError(
+            f"With --data, --zones gives the outlines of the groups in a column 'zone' or "
+            f"'region', and {study.data} has neither. Rename its column, or leave out --zones."
+        )
+    places = read_places(study, study)
+    return replace(
+        dataset,
+        inputs=[*dataset.inputs, *places.inputs],
+        selection={**dataset.selection, "zones": list(study.zones)},
+        warnings=places.warnings,
+    )
 
 
 def _from_database(

@@ -24,6 +24,7 @@ from bandkit.harvest.options import HarvestOptions
 from bandkit.harvest.rates import UNDEFINED, ValueWithSE
 from bandkit.harvest.yearly import Corrections, vulnerability_rows, yearly_rows
 from bandkit.histories.from_database.counting import map_points
+from bandkit.histories.labels import BAND
 from bandkit.reports.blocks.marks import marked_harvest
 from bandkit.reports.results.harvest_tables import RATES_FILE, csv_files, harvest_text
 from bandkit.selection.seasons import banded_out_of_time, not_pre_season
@@ -67,6 +68,8 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         out: A result folder to write. Without it nothing is written.
     """
     check_settings(study)
+    # Direct recovery rates are of pre-season birds. The audit has the rest under banding-months.
+    study = study.updated(post_season_months=None)
     if out is not None:
         check_replaceable(Path(out), RATES_FILE)
     populations = input_tables.read_populations(study.populations) if study.populations else None
@@ -94,7 +97,9 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         *winter,
         *(known.reporting.unmatched(found_in) if known.reporting else ()),
         *yearly_cautions(rows, pooled),
-        *reward_cautions(reward_rows, reward_kept if known.reporting else 0),
+        *reward_cautions(
+            reward_rows, reward_kept if known.reporting and BAND not in study.by else 0
+        ),
         *reward_warnings,
         *unshared,
     ]
@@ -159,8 +164,11 @@ def _corrections(study: Study, areas: tuple[str, ...]) -> Corrections:
 
 def _reward_study(study: Study) -> tuple[list[RewardYear], list[Caution]]:
     """The same selection again, of reward and control bands. Its failure spoils nothing else."""
+    by = [label for label in study.by if label != BAND]
     try:
-        with selected_records(study.updated(extra_info=rewards.REWARD_AND_CONTROL)) as selected:
+        with selected_records(
+            study.updated(extra_info=rewards.REWARD_AND_CONTROL, by=by)
+        ) as selected:
             rows = rewards.reward_rows(selected)
         reason = "None shares its year, region, age and sex with a control band (extra info 04)."
     except InputError as error:

@@ -19,7 +19,7 @@ from bandkit.settings import flag_name
 
 FORMAT_VERSION = 1
 
-_APPLY_TO_FILES = ("years", "last_season")
+_APPLY_TO_FILES = ("years", "last_season", "zones")
 
 
 class Study(
@@ -46,14 +46,21 @@ class Study(
                     f"{flag_name(idle[0])} describes a file given with --data. "
                     "Add --data FILE, or leave it out"
                 )
+            if "zone" in self.by and not self.zones:
+                raise ValueError(
+                    "--by zone needs --zones: lists such as 'north=CA-MB,CA-SK;south=US-ND', or "
+                    "a polygon file and its attribute, such as zones.gpkg:name"
+                )
             return self
+        if self.zones and self.by == ("zone",):  # which --zones implies anyway
+            given.remove("by")
         rules = (*Selection.model_fields, *CaptureDesign.model_fields)
         if idle := [name for name in rules if name in given and name not in _APPLY_TO_FILES]:
             flags = "--preset" if self.preset else ", ".join(map(flag_name, idle))
             raise ValueError(
                 f"{flags} cannot apply to --data {self.data}, which holds birds that are already "
-                "selected and grouped. Only --years and --last-season can. Leave out the rest, "
-                "or read the database"
+                "selected and grouped. Only --years, --last-season and --zones can. Leave out "
+                "the rest, or read the database"
             )
         return self
 

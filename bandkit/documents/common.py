@@ -63,6 +63,7 @@ class AuditRow(TypedDict):
     releases_dropped: Count
     encounters_dropped: Count
     kept_by_tolerance: NotRequired[Annotated[Count, About("Kept, just outside a polygon.")]]
+    kept_as_adults: NotRequired[Annotated[Count, About("Post-season birds of unknown age.")]]
 
 
 class Mark(TypedDict):

@@ -21,6 +21,7 @@ WarningCode = Literal[
     "season-opens-before-banding", "season-overlaps-captures", "seasons-beyond-data",
     "secondaries-without-captures", "sexed-when-seen-again", "unequal-filters", "values-missing",
     "years-without-releases",
+    "post-season-hunted", "winter-age-unknown",
     # a fit and its checks
     "boundary", "check-failed", "confounded", "correlated-seber", "correlation-inconclusive",
     "encounters-unused", "impossible-rates", "lack-of-fit", "memory", "not-converged",

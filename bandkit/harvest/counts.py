@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from bandkit.harvest.input_tables import ReportingRates
 from bandkit.harvest.options import HarvestOptions
+from bandkit.harvest.rates import ValueWithSE
+from bandkit.histories.labels import BAND, REWARD
 from bandkit.selection.flyways import FLYWAY_STATES
 from bandkit.store.queries import literal, query
 
 if TYPE_CHECKING:
     from bandkit.selection.selected import Selected
+
+ALWAYS_REPORTED = ("reward bands", ValueWithSE(1.0, 0.0))
 
 
 class Released(NamedTuple):
@@ -27,6 +32,12 @@ class Recovered(NamedTuple):
     places: tuple[str, ...]
     """Each name under which a table may give its reporting rate, the narrowest first."""
     birds: int
+    is_reward: bool = False
+    """Of a group of reward bands, which are all taken to be reported."""
+
+    def reporting_rate(self, table: ReportingRates) -> tuple[str, ValueWithSE]:
+        """With the name of the row that gives it, since recoveries of one row share its error."""
+        return ALWAYS_REPORTED if self.is_reward else table.row_for(self.season, self.places)
 
 
 @dataclass(frozen=True)
@@ -52,7 +63,8 @@ def count_selected(selected: "Selected", options: HarvestOptions) -> HarvestCoun
     ).fetchall():
         places = (state, zone, flyway if flyway in FLYWAY_STATES else None, country)
         known = tuple(filter(None, places))
-        recoveries.append(Recovered(group, year, home, season, where, known, birds))
+        is_reward = selected.groups[group].get(BAND) == REWARD
+        recoveries.append(Recovered(group, year, home, season, where, known, birds, is_reward))
     shared = execute(query("harvest/traits"))
     names = [column[0] for column in shared.description]
     traits = tuple(

@@ -13,7 +13,7 @@ from bandkit.harvest.shares import Weighted, shares
 from bandkit.harvest.yearly import with_se
 from bandkit.selection.values import as_ranges
 
-_PLACE_LABELS = ("region", "flyway")
+_PLACE_LABELS = ("region", "flyway", "zone")
 
 
 class _Cohort(NamedTuple):
@@ -125,7 +125,7 @@ def _harvested(
     for recovery in recoveries:
         cell = Weighted(recovery.area, recovery.birds, 1, {})
         if reporting:
-            place, rate = reporting.row_for(recovery.season, recovery.places)
+            place, rate = recovery.reporting_rate(reporting)
             error = rate.variance / rate.value**2
             cell = cell._replace(weight=1 / rate.value, errors={(recovery.season, place): error})
         yield recovery, cell

@@ -9,9 +9,10 @@ from typing import Any
 from bandkit.documents.common import Labels
 from bandkit.documents.harvest import HarvestYear, Vulnerability
 from bandkit.harvest import rates
-from bandkit.harvest.counts import HarvestCounts, Recovered
+from bandkit.harvest.counts import ALWAYS_REPORTED, HarvestCounts, Recovered
 from bandkit.harvest.input_tables import ELSEWHERE, ReportingRates, Totals
 from bandkit.harvest.rates import UNDEFINED, ValueWithSE
+from bandkit.histories.labels import BAND, REWARD
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def vulnerability_rows(rows: Sequence[HarvestYear]) -> list[Vulnerability]:
         {"labels": dict(labels), "year": year}
         | with_se(vulnerability=rates.ratio(ages["young"], ages["adult"]))
         for (labels, year), ages in by_age.items()
-        if len(ages) == 2
+        if {"young", "adult"} <= ages.keys()
     ]
 
 
@@ -102,6 +103,8 @@ def _row(
     reporting = harvest_rate = UNDEFINED
     if known.reporting and released:
         reporting = _reporting_rate(known.reporting, year, recoveries)
+        if labels.get(BAND) == REWARD:  # even in a year without recoveries
+            reporting = ALWAYS_REPORTED[1]
         harvest_rate = rates.ratio(recovery_rate, reporting) if direct else recovery_rate
     abundance = rates.lincoln(released, direct, harvest, reporting)
     return {
@@ -125,7 +128,7 @@ def _reporting_rate(table: ReportingRates, year: int, recoveries: list[Recovered
         return table.rates[year].get(ELSEWHERE, UNDEFINED)
     birds: Counter[tuple[str, ValueWithSE]] = Counter()
     for recovery in recoveries:
-        birds[table.row_for(year, recovery.places)] += recovery.birds
+        birds[recovery.reporting_rate(table)] += recovery.birds
     return rates.mean_reporting_rate([(count, rate) for (_, rate), count in birds.items()])
 
 

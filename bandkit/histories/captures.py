@@ -25,7 +25,10 @@ class CaptureHistories:
     secondaries: tuple[int, ...]
     """The number of secondary occasions in each occasion; all 1 without a robust design."""
     groups: tuple[dict[str, str], ...]
-    """Each group's labels. All have the same keys, with `age` (at banding: young or adult)."""
+    """Each group's labels. All have the same keys, with `age` at banding.
+
+    A bird with `period` post was banded in the winter before the occasion of its first capture.
+    """
     group: NDArray[np.int64]
     """(rows,) index into `groups`."""
     count: NDArray[np.float64]

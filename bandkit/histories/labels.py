@@ -1,7 +1,7 @@
 """Group labels, as flags and files give them."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from bandkit.files.spellings import meaning
 
@@ -9,6 +9,13 @@ IGNORE = "ignore"
 PERIOD, PRE, POST = "period", "pre", "post"
 BAND, STANDARD, REWARD = "band", "standard", "reward"
 AGES = {"young": "young", "juvenile": "young", "hy": "young", "adult": "adult", "ahy": "adult"}
+AGES |= {"subadult": "subadult", "sub adult": "subadult"}
+_PERIODS = {f"{word}{end}": word for word in (PRE, POST) for end in ("", "season", " season")}
+_BANDS = {
+    f"{word}{end}": REWARD if word == REWARD else STANDARD
+    for word in (STANDARD, "control", REWARD)
+    for end in ("", " band")
+}
 _SEXES = {"4": "m", "male": "m", "5": "f", "female": "f", "0": "u", "unknown": "u"}
 _SEXES |= {"males": "m", "females": "f", "false": "f"}  # R reads a column of F as logical
 _AGE_HEADER = re.compile(
@@ -42,7 +49,20 @@ def label_name(text: str) -> str:
 def label_meaning(name: str, value: str) -> str:
     """One spelling of a label's value, so that `Female` matches F."""
     word = meaning(value)
-    return {"sex": _SEXES, "age": AGES}.get(name, {}).get(word, word)
+    return {"sex": _SEXES, "age": AGES, PERIOD: _PERIODS}.get(name, {}).get(word, word)
+
+
+def in_known_words(groups: Sequence[Mapping[str, str]]) -> list[dict[str, str]]:
+    """With `period` and `band` as models know them. Other words make an ordinary label."""
+    known = {
+        name: words
+        for name, words in ((PERIOD, _PERIODS), (BAND, _BANDS))
+        if all(meaning(labels.get(name, "")) in words for labels in groups)
+    }
+    return [
+        {**labels, **{name: words[meaning(labels[name])] for name, words in known.items()}}
+        for labels in groups
+    ]
 
 
 def is_age_header(column: str) -> bool:
@@ -66,7 +86,7 @@ def speaks_of_age(column: str, values: Collection[str]) -> bool:
 
 
 def group_labels(given: Mapping[str, str]) -> dict[str, str]:
-    """Labels with `age` first, as young or adult. Raises ValueError."""
+    """Labels with `age` first, as young, subadult or adult. Raises ValueError."""
     labels = {"age": "adult", **given}
     for name, value in labels.items():
         if not name or _TAKEN.fullmatch(name):
@@ -74,7 +94,10 @@ def group_labels(given: Mapping[str, str]) -> dict[str, str]:
         if not value.strip():
             raise ValueError(f"{name} is empty; give it a value")
     if (age := meaning(labels["age"])) not in AGES:
-        raise ValueError(f"age is '{labels['age']}', and age at banding must be young or adult")
+        raise ValueError(
+            f"age is '{labels['age']}', and age at banding must be young or adult, or subadult "
+            "for birds aged one year"
+        )
     return {**labels, "age": AGES[age]}
 
 

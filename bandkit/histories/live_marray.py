@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandkit.histories.captures import CaptureHistories, Captures
+from bandkit.histories.labels import age_at_release
 from bandkit.histories.limits import check_limit
 from bandkit.histories.reduction import last_alive
 
@@ -42,17 +43,18 @@ class LiveMArray:
 def live_marray(histories: CaptureHistories, age_classes: int | None = None) -> LiveMArray:
     """Count each release. Secondaries are merged, and resightings play no part.
 
-    There are two age classes by default if any group was banded young, else one.
+    By default there is a class for each age up to the oldest that is known at banding, and adults.
     """
-    young = np.array([labels["age"] == "young" for labels in histories.groups])
-    ages = AGE_CLASSES[age_classes or (2 if young.any() else 1)]
+    known = list(map(age_at_release, histories.groups))
+    ages = AGE_CLASSES[age_classes or max(1 if years is None else years + 2 for years in known)]
     occasions = len(histories.years)
     states, areas = len(histories.states) or 1, len(histories.areas) or 1
     row, occasion, state, is_first, is_last, _ = Captures.of(histories)
     first = occasion[is_first]
     group = histories.group[row]
     oldest = len(ages) - 1
-    age = np.where(young[group], np.minimum(occasion - first[row], oldest), oldest)
+    at_banding = np.array([oldest if years is None else years for years in known])
+    age = np.minimum(at_banding[group] + occasion - first[row], oldest)
 
     recapture_cells, recovery_cells = occasions * states, occasions * areas
     outcome = np.roll(occasion * states + state, -1)

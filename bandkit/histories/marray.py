@@ -16,7 +16,7 @@ class MArray:
     release_years: tuple[int, ...]
     recovery_years: tuple[int, ...]
     groups: tuple[dict[str, str], ...]
-    """Each group's labels. All have the same keys, with `age` (at banding: young or adult)."""
+    """Each group's labels. All have the same keys, with `age` at banding."""
     released: NDArray[np.float64]
     """(groups, release years)"""
     recoveries: NDArray[np.float64]
@@ -50,7 +50,8 @@ class MArray:
         """A group's line in Table 1 of Deane et al. 2023.
 
         A bird recovered n seasons after its banding year gives n known-fate years. Per year
-        divides by the number of banding years.
+        divides by the number of banding years. A post-season cohort's year is that of its first
+        season, whose recoveries are its direct ones.
         """
         lag = np.array(self.recovery_years) - np.array(self.release_years)[:, None]
         recoveries, releases = self.recoveries[group], float(self.released[group].sum())

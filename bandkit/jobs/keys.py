@@ -16,7 +16,7 @@ from bandkit.inference.spec.constraints import parse_fix, parse_share, parse_tar
 from bandkit.inference.spec.formulas import parse_formula
 from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.models import ALIASES, declared, model_names
-from bandkit.selection.design import CaptureDesign, parse_zones
+from bandkit.selection.design import MAX_NAMES, CaptureDesign, parse_zones
 from bandkit.selection.rules import Selection
 from bandkit.selection.source import Database
 from bandkit.settings import Settings, Several
@@ -66,7 +66,7 @@ def named_files(settings: Settings) -> dict[str, list[Path]]:
     """The tables, polygons, data and scenario files that the settings name, by key."""
     files = {}
     for key, value in settings:
-        if key in ("states", "recovery_areas") and value:
+        if key in MAX_NAMES and value:
             value = parse_zones(value).file
         values = value if isinstance(value, tuple) else [value]
         if key != "db" and (paths := [path for path in values if isinstance(path, Path)]):

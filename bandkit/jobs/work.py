@@ -23,6 +23,7 @@ from bandkit.jobs.changes import changes_between, main_estimates
 from bandkit.jobs.log import Log, now
 from bandkit.jobs.plan import Analysis
 from bandkit.jobs.receipts import RECEIPT, Receipt, file_hashes, read_receipt
+from bandkit.selection.design import parse_zones
 from bandkit.version import __version__
 from bandkit.workers import usable_cores
 
@@ -112,6 +113,8 @@ def _settings(analysis: Analysis) -> dict[str, Any]:
         # What counts of a data file is the birds selected from it.
         is_counted_apart = key == "data" or analysis.needs
         values[key] = [] if is_counted_apart else [_contents(path) for path in paths]
+        if key == "zones":  # with a data file, the birds do not show which attribute names them
+            values[key].append(parse_zones(getattr(analysis.settings, key)).attribute)
     return values
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bandkit.documents.common import AuditRow
-from bandkit.selection.criteria import Rule
+from bandkit.selection.criteria import UNKNOWN_WINTER_AGE, Rule
+from bandkit.selection.periods import pools_unknown_ages
 from bandkit.selection.rules import Selection
 from bandkit.selection.stored_doubts import Rejected, rejected_records
 
@@ -60,6 +61,10 @@ def take_audit(
             row["description"] += (
                 f"; {kept:,} more kept by the tolerance of {selection.tolerance_km:g} km"
             )
+        if row["rule"] == UNKNOWN_WINTER_AGE and pools_unknown_ages(selection):
+            sql = "SELECT sum(birds) FROM release_counts WHERE rule IS NULL AND unknown_age"
+            row["kept_as_adults"] = pooled = _count(connection, sql)
+            row["description"] = f"none: {pooled:,} {row['description']} are kept, as adults"
     totals = {
         "releases_in": _count(connection, "SELECT sum(birds) FROM releases"),
         "releases_kept": releases[None],

@@ -7,7 +7,9 @@ from duckdb import DuckDBPyConnection as Connection
 from bandkit.documents.warnings import Caution
 from bandkit.selection.audit import Audit
 from bandkit.selection.flyways import SUBDIVISIONS
+from bandkit.selection.periods import is_post_season
 from bandkit.selection.places.lookup import is_within
+from bandkit.selection.post_season import post_season_cautions
 from bandkit.selection.rules import Selection
 from bandkit.selection.values import as_ranges
 from bandkit.store.queries import query
@@ -24,29 +26,31 @@ def selection_cautions(
     return [
         *_cohorts(connection, selection),
         *_encounters(connection, selection, audit),
+        *post_season_cautions(connection, selection, audit),
         *_dropped(audit),
         *_settings(selection, regions),
     ]
 
 
 def _cohorts(connection: Connection, selection: Selection) -> Iterator[Caution]:
-    cohorts = connection.execute(query("selection/seen_again")).fetchall()
+    sql = query("selection/seen_again", is_post=is_post_season(selection))
+    cohorts = connection.execute(sql).fetchall()
     years, released, seen = zip(*cohorts, strict=True)
-    partial = [
+    partial = {
         year
         for year, birds, again in cohorts
         if birds >= _ENOUGH_TO_TELL and again >= _NEARLY_ALL * birds
-    ]
+    }
     everywhere = sum(seen) >= _NEARLY_ALL * sum(released)
     if everywhere or partial:
-        which = "selected" if everywhere else f"banded in {as_ranges(partial)}"
+        which = "selected" if everywhere else f"banded in {as_ranges(sorted(partial))}"
         yield Caution(
             "only-birds-seen-again",
             f"Nearly every bird {which} was encountered again, so the export seems to hold only "
             "birds that were. It has no true release totals, and rates from it will be far too "
             "high. Ask the Lab for all bandings.",
         )
-    if early := [year for year in years if year < FIRST_COMPLETE_YEAR]:
+    if early := sorted({year for year in years if year < FIRST_COMPLETE_YEAR}):
         yield Caution(
             "before-1960",
             f"The Lab's bandings before {FIRST_COMPLETE_YEAR} are incomplete, so the rates for "

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from bandkit.selection import periods
+from bandkit.selection.design import Zones
 from bandkit.selection.rules import REWARD_BAND, Selection
 from bandkit.selection.values import ALL, as_ranges
 from bandkit.store.queries import one_of
@@ -29,6 +31,7 @@ class Rule:
 NO_BANDING = Rule("no-banding-record", "encounters that no release can account for", rare=True)
 SECOND_DEATH = Rule("second-death", "a further report of a dead bird; the first stands")
 BEFORE_BANDING = Rule("before-banding", "dated before the bird was banded", "before_banding")
+UNKNOWN_WINTER_AGE, BEFORE_FIRST_SEASON = "unknown-winter-age", "season-before-cohort"
 
 
 def first_rule(rules: Sequence[Rule]) -> str:
@@ -36,9 +39,11 @@ def first_rule(rules: Sequence[Rule]) -> str:
     return f"CASE {' '.join(f'WHEN {rule.drops} THEN {rule.name!r}' for rule in rules)} END"
 
 
-def banding_rules(selection: Selection, species: Sequence[int], has_states: bool) -> list[Rule]:
-    ages = sorted((*selection.young_codes, *selection.adult_codes))
-    months = selection.banding_months
+def banding_rules(
+    selection: Selection, species: Sequence[int], has_states: bool, zones: Zones | None = None
+) -> list[Rule]:
+    windows = [selection.banding_months, *filter(None, [selection.post_season_months])]
+    months = [month for window in windows for month in window]
     rules = [
         Rule(
             "species",
@@ -61,14 +66,17 @@ def banding_rules(selection: Selection, species: Sequence[int], has_states: bool
     rules += [
         Rule(
             "banding-months",
-            f"banded outside months {as_ranges(months)}",
+            f"banded outside months {' and '.join(map(as_ranges, windows))}",
             f"month IS NULL OR NOT {one_of('month', months)}",
         ),
-        *_code_rules("age", "age code", ages),
+        *_age_rules(selection),
         *_code_rules("sex", "sex code", selection.sex),
         *_code_rules("status", "status", selection.status),
         *_code_rules("extra_info", "extra-info code", selection.extra_info or ALL),
     ]
+    if "band" in selection.by and selection.extra_info == ALL:
+        description = "no extra-info code in the export, by which to tell reward bands"
+        rules.append(Rule("extra-info-missing", description, "extra_info IS NULL", rare=True))
     if selection.extra_info is None:
         description = f"reward bands, extra-info code {REWARD_BAND}"
         rules.append(Rule("extra-info", description, f"extra_info = {int(REWARD_BAND)}"))
@@ -78,7 +86,38 @@ def banding_rules(selection: Selection, species: Sequence[int], has_states: bool
     )
     if has_states:
         rules.append(Rule("states", "banded in none of the capture states", "state IS NULL"))
+    if zones:
+        vague = "lat IS NULL" if zones.file else "coalesce(region IN ('US', 'CA'), true)"
+        description = "banded at a place that is missing, or too vague to give a zone"
+        rules += [
+            Rule("zone-place-missing", description, f"zone IS NULL AND {vague}", rare=True),
+            Rule("zones", "banded in none of the zones", "zone IS NULL"),
+        ]
     return rules
+
+
+def _age_rules(selection: Selection) -> list[Rule]:
+    codes = sorted((*selection.young_codes, *selection.subadult_codes, *selection.adult_codes))
+    missing, other = _code_rules("age", "age code", codes)
+    if not selection.post_season_months:
+        return [missing, other]
+    is_pooled = periods.pools_unknown_ages(selection)
+    hatched = one_of("age", periods.HATCHED_THIS_YEAR)
+    return [
+        missing,
+        Rule(
+            UNKNOWN_WINTER_AGE,
+            "post-season birds aged only as AHY after 1 January",
+            "false" if is_pooled else periods.is_of_unknown_age(selection),
+        ),
+        Rule(
+            "hatched-after-new-year",
+            "post-season birds aged as hatched since 1 January, and so not last summer's young",
+            f"{periods.is_after_new_year(selection)} AND {hatched}",
+            rare=True,
+        ),
+        Rule("age", f"{other.description}, as it was before 1 January", "by_age IS NULL"),
+    ]
 
 
 def date_rules(selection: Selection) -> list[Rule]:
@@ -119,10 +158,11 @@ def recovery_rules(selection: Selection, last_season: int, has_areas: bool) -> l
             f"NOT {one_of('e_month', (*months, *codes))}",
         ),
         Rule(
-            "season-before-cohort",
-            "found after banding, but in the season of the year before",
+            BEFORE_FIRST_SEASON,
+            "found after banding, but in the season of the year before"
+            + "; the bird stays released" * bool(selection.post_season_months),
             "season < cohort",
-            rare=True,
+            rare=not selection.post_season_months,
         ),
         Rule("last-season", f"after the {last_season} season", f"season > {last_season}"),
         *_place_rules(
@@ -146,7 +186,8 @@ def recovery_rules(selection: Selection, last_season: int, has_areas: bool) -> l
 def at_capture(selection: Selection) -> str:
     """SQL for an encounter in the months and places of capture."""
     months = one_of("e_month", selection.banding_months)
-    return f"{months} AND e_banding_place IN ('in', 'near') AND e_state IS NOT NULL"
+    place = "e_banding_place IN ('in', 'near') AND e_state IS NOT NULL AND e_zone IS NOT NULL"
+    return f"{months} AND {place}"
 
 
 def _trap_deaths(selection: Selection) -> list[Rule]:

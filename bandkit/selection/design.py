@@ -1,4 +1,4 @@
-"""The shape of capture histories: secondary occasions, capture states and recovery areas."""
+"""The shape of capture histories: secondary occasions, states, recovery areas and zones."""
 
 import re
 from collections.abc import Mapping
@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationInfo
 
 from bandkit.selection import values
 from bandkit.selection.flyways import FLYWAY_STATES
 from bandkit.settings import Repeatable, Settings
 
-MAX_ZONES = 26
+MAX_NAMES = {"states": 26, "recovery_areas": 26, "zones": 200}
+"""The settings that name places. States and areas are letters in a history; zones are groups."""
 
 _LIST = re.compile(r"([^=/\\]+)=([^.:/\\]*)")
 # A new list starts at a semicolon, or at a comma before `name=`.
@@ -28,7 +29,7 @@ class Zones:
     attribute: str | None = None
 
 
-def parse_zones(entries: tuple[str, ...]) -> Zones:
+def parse_zones(entries: tuple[str, ...], most: int = MAX_NAMES["zones"]) -> Zones:
     if len(entries) == 1 and _names_a_file(entries[0]):
         file, colon, attribute = entries[0].rpartition(":")
         if not colon or re.search(r"[/\\]", attribute):  # the colon of a Windows drive
@@ -48,7 +49,7 @@ def parse_zones(entries: tuple[str, ...]) -> Zones:
         if name in lists:
             raise ValueError(f"'{name}' is named twice")
         lists[name] = tuple(map(_place, values.items(found[2])))
-    _check_lists(lists)
+    _check_lists(lists, most)
     return Zones(lists)
 
 
@@ -60,9 +61,9 @@ def _place(text: str) -> str:
     return text.lower() if text.lower() in FLYWAY_STATES else values.region(text)
 
 
-def _check_lists(lists: dict[str, tuple[str, ...]]) -> None:
-    if not 1 <= len(lists) <= MAX_ZONES:
-        raise ValueError(f"give 1 to {MAX_ZONES} names")
+def _check_lists(lists: dict[str, tuple[str, ...]], most: int) -> None:
+    if not 1 <= len(lists) <= most:
+        raise ValueError(f"give 1 to {most} names")
     owner: dict[str, str] = {}
     for name, places in lists.items():
         for place in places:
@@ -70,7 +71,7 @@ def _check_lists(lists: dict[str, tuple[str, ...]]) -> None:
                 raise ValueError(f"{place} is in both '{owner[place]}' and '{name}'")
 
 
-def _zone_entries(value: Any) -> tuple[str, ...]:
+def _zone_entries(value: Any, info: ValidationInfo) -> tuple[str, ...]:
     if isinstance(value, Mapping):
         value = [f"{name}={','.join(values.items(places))}" for name, places in value.items()]
     entries = value if isinstance(value, list | tuple) else [value]
@@ -79,7 +80,7 @@ def _zone_entries(value: Any) -> tuple[str, ...]:
     texts = tuple(map(str, entries))
     if texts in ((), ("none",)):
         return ()
-    parse_zones(texts)
+    parse_zones(texts, MAX_NAMES[info.field_name or "states"])
     return texts
 
 
@@ -109,11 +110,16 @@ class CaptureDesign(Settings):
         "polygon file. Repeatable.",
     )
     recovery_areas: ZoneEntries = Field((), description="Recovery areas, given like --states.")
+    zones: ZoneEntries = Field(
+        (),
+        description="Banding areas as groups, given like --states. With --data, the outlines of "
+        "the table's zones or regions.",
+    )
 
     @classmethod
     def values_in_file(cls, table: Mapping[str, Any], file: Path) -> dict[str, Any]:
         given = super().values_in_file(table, file)
-        for name in ("states", "recovery_areas"):
+        for name in MAX_NAMES:
             entry = given.get(name)
             if isinstance(entry, list) and len(entry) == 1:
                 entry = entry[0]

@@ -3,7 +3,6 @@
 from duckdb import DuckDBPyConnection as Connection
 
 from bandkit.selection.places.lookup import Places, create_places, placed
-from bandkit.selection.rules import Selection
 from bandkit.store.queries import query
 
 
@@ -14,14 +13,8 @@ def link_encounters(connection: Connection, places: Places) -> set[str]:
         connection.execute(query("selection/one_bird"))
     regions = {region for (region,) in connection.execute(query("selection/regions")).fetchall()}
     create_places(connection, places, regions)
-    first, shift = selection.banding_months[0], occasion_shift(selection)
+    first, shift = selection.banding_months[0], selection.occasion_shift
     connection.execute(query("selection/dates", first_banding_month=first, occasion_shift=shift))
     connection.execute(query("selection/traits"))
     connection.execute(query("selection/link", placed_encounters=placed(places, "'encounters'")))
     return regions
-
-
-def occasion_shift(selection: Selection) -> int:
-    """Banding over New Year is named like January banding: for the recovery season that follows."""
-    months = selection.banding_months
-    return int(months[-1] < months[0] and months[0] > selection.recovery_months[0])

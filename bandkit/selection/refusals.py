@@ -4,6 +4,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from bandkit.errors import InputError, first_few
 from bandkit.selection.audit import Audit
+from bandkit.selection.grouping import Grouping
 from bandkit.selection.rules import Selection
 from bandkit.selection.values import ALL
 from bandkit.store.queries import query
@@ -16,13 +17,14 @@ MISMATCH_ADVICE = (
 )
 
 
-def refuse_excess(connection: Connection, verdicts: str, how: str) -> None:
+def refuse_excess(connection: Connection, grouping: Grouping, verdicts: str, how: str) -> None:
     """Refuse cohorts with more birds in the kept rows of `verdicts` than were released."""
-    found = connection.execute(query("selection/excess", verdicts=verdicts)).fetchall()
-    if found:
+    sql = query("selection/excess", verdicts=verdicts, labels=grouping.columns)
+    if found := connection.execute(sql).fetchall():
         cohorts = [
-            f"{name} {year} (released {released:,}, {how} {birds:,})"
-            for name, year, birds, released in found
+            f"{' '.join(grouping.labels_of(group).values())} {year} "
+            f"(released {released:,}, {how} {birds:,})"
+            for year, birds, released, *group in found
         ]
         what = "recoveries" if how == "recovered" else f"birds {how}"
         raise InputError(

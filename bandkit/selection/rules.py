@@ -1,10 +1,18 @@
 """The rules that choose a study's releases and recoveries."""
 
 import os
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from bandkit.selection import values
 from bandkit.selection.values import ALL, FIRST_YEAR, LAST_YEAR
@@ -27,6 +35,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     }
 }
 GROUPINGS = ("sex", "species", "flyway", "region")
+"""The labels that every bird has, whatever the study."""
+BY = (*GROUPINGS, "zone", "band")
 REWARD_BAND = "03"
 
 
@@ -51,6 +61,7 @@ Words = tuple[str, ...]
 _AS_RANGES = PlainSerializer(values.as_ranges, when_used="json")
 Years = Annotated[tuple[int, ...], BeforeValidator(values.years), _AS_RANGES]
 Months = Annotated[tuple[int, ...], BeforeValidator(values.months), _AS_RANGES]
+MonthsOrNone = Annotated[Months | None, BeforeValidator(values.unless_none)]
 Species = Annotated[Words, BeforeValidator(values.species)]
 AgeCodes = Annotated[Words, BeforeValidator(values.digit_codes("012345678", or_else="none"))]
 SexCodes = Annotated[Words, BeforeValidator(values.digit_codes("04567", or_else="all"))]
@@ -60,7 +71,7 @@ Flyways = Annotated[Words, BeforeValidator(values.flyways), Repeatable]
 Regions = Annotated[Words, BeforeValidator(values.regions), Repeatable]
 Polygons = Annotated[tuple[Path, ...], BeforeValidator(_files), Repeatable]
 Inexact = Annotated[Words, BeforeValidator(_inexact)]
-Groupings = Annotated[Words, BeforeValidator(lambda by: values.choices(by, GROUPINGS)), Repeatable]
+Groupings = Annotated[Words, BeforeValidator(lambda by: values.choices(by, BY)), Repeatable]
 
 
 class Selection(Settings):
@@ -83,13 +94,27 @@ class Selection(Settings):
         examples=["the last banding year"],
     )
     banding_months: Months = Field((6, 7, 8, 9), description="Months of banding.", examples=["6-9"])
+    post_season_months: MonthsOrNone = Field(
+        None,
+        description="Months of a second banding period, after the hunting season: 1-3.",
+        examples=["none"],
+    )
     young_codes: AgeCodes = Field(
         ("2",), description="BBL age codes of young birds, or none.", examples=["2"]
+    )
+    subadult_codes: AgeCodes = Field(
+        (),
+        description="BBL age codes of birds that enter aged one year, such as 5.",
+        examples=["none"],
     )
     adult_codes: AgeCodes = Field(
         ("1", "5", "6", "7", "8"),
         description="BBL age codes of adults, or none.",
         examples=["1,5,6,7,8"],
+        validate_default=True,
+    )
+    unknown_winter_age: Literal["adult", "drop"] = Field(
+        "adult", description="Post-season birds aged only as AHY after 1 January."
     )
     sex: SexCodes = Field(ALL, description="BBL sex codes: 4 male, 5 female.", examples=["all"])
     status: StatusCodes = Field(("3",), description="BBL bird status, or all.", examples=["3"])
@@ -132,7 +157,24 @@ class Selection(Settings):
         description="Encounters that fit no lot of grouped bandings. Keep them only if the "
         "bandings are pooled totals.",
     )
-    by: Groupings = Field((), description="Groups besides age: sex, species, flyway, region.")
+    by: Groupings = Field(
+        (), description="Groups besides age: sex, species, flyway, region, zone, band."
+    )
+
+    @property
+    def occasion_shift(self) -> int:
+        """Banding over New Year is named like January banding: for the season that follows."""
+        months = self.banding_months
+        return int(months[-1] < months[0] and months[0] > self.recovery_months[0])
+
+    def is_year_before(self, month: int) -> bool:
+        """Whether a post-season bird of this month meets its first season in the next year."""
+        return month >= self.recovery_months[0]
+
+    @field_validator("adult_codes")
+    @classmethod
+    def _without_subadults(cls, codes: Words, info: ValidationInfo) -> Words:
+        return tuple(code for code in codes if code not in info.data.get("subadult_codes", ()))
 
     @model_validator(mode="before")
     @classmethod
@@ -141,16 +183,52 @@ class Selection(Settings):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if both := sorted(set(self.young_codes) & set(self.adult_codes)):
-            raise ValueError(
-                f"Age code {both[0]} is in both --young-codes and --adult-codes. Set both flags, "
-                "so that each code has one class"
+        for flag, codes in (("adult", self.adult_codes), ("subadult", self.subadult_codes)):
+            if both := sorted(set(self.young_codes) & set(codes)):
+                raise ValueError(
+                    f"Age code {both[0]} is in both --young-codes and --{flag}-codes. Set both "
+                    "flags, so that each code has one class"
+                )
+        if "band" in self.by and not {REWARD_BAND, *ALL} & set(self.extra_info or ALL):
+            source = "--extra-info" + f", as --preset {self.preset} or you set it," * bool(
+                self.preset
             )
-        if not self.young_codes and not self.adult_codes:
+            raise ValueError(
+                f"--by band needs reward bands, and {source} leaves them out. Add their code: "
+                f"--extra-info {','.join((*(self.extra_info or ()), REWARD_BAND))}"
+            )
+        if not (self.young_codes or self.subadult_codes or self.adult_codes):
             raise ValueError("--young-codes and --adult-codes are both none, which leaves no bird")
         if self.years and self.last_season is not None and self.last_season < self.years[-1]:
             raise ValueError(
                 f"--last-season {self.last_season} is before the last banding year, "
                 f"{self.years[-1]}. Give a later season, or fewer --years"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_periods(self) -> Self:
+        if not (post := self.post_season_months):
+            return self
+        pre, opens = self.banding_months, self.recovery_months[0]
+        flag = f"--post-season-months {values.as_ranges(post)}"
+        if shared := [month for month in post if month in pre]:
+            raise ValueError(
+                f"{flag} and --banding-months {values.as_ranges(pre)} share month "
+                f"{values.as_ranges(shared)}. Give --banding-months only the pre-season months"
+            )
+        # Months counted from January of the cohort's year.
+        times = [month - 12 * self.is_year_before(month) for month in post]
+        times = [opens - 12, *times, pre[0] - 12 * self.occasion_shift]
+        if any(later <= earlier for earlier, later in pairwise(times)):
+            raise ValueError(
+                f"{flag} must come after the season opens in month {opens}, and before "
+                f"--banding-months {values.as_ranges(pre)}. Give winter months, such as 1-3"
+            )
+        if older := [code for code in self.young_codes if code in "15678"]:
+            raise ValueError(
+                f"--young-codes has {older[0]}, which in summer is a bird of an earlier year. "
+                "With --post-season-months, give the age flags as for summer: winter birds follow "
+                "by hatch year, so that SY (5) after 1 January is young already"
             )
         return self

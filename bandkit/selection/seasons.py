@@ -12,7 +12,7 @@ _SUMMER, _LONG = range(5, 10), 5
 
 
 def banded_out_of_time(selected: "Selected") -> dict[int, int]:
-    """Selected birds by banding month: outside summer, and long before the opening or after it."""
+    """Pre-season birds by banding month: outside summer, and long before or after the opening."""
     opens, window = selected.selection.recovery_months[0], selected.selection.banding_months
     # A cohort of winter months is named for the year in which they end.
     wraps = window[0] > window[-1] and window[0] > opens
@@ -22,7 +22,8 @@ def banded_out_of_time(selected: "Selected") -> dict[int, int]:
     return {
         month: birds
         for month, birds in sorted(counts)
-        if month not in _SUMMER
+        if month in window
+        and month not in _SUMMER
         and not 0 <= opens - month + 12 * (wraps and month >= window[0]) < _LONG
     }
 
@@ -32,7 +33,8 @@ def not_pre_season(early: dict[int, int], *, left_out: bool = False) -> list[Cau
         "They are left out."
         if left_out
         else "Their direct recovery and harvest rates are too low, and abundance from them too "
-        "high. Give --banding-months only the months just before the season."
+        "high. Give --banding-months only the months just before the season, and winter "
+        "months to --post-season-months."
     )
     message = (
         f"{sum(early.values()):,} birds were banded in month {as_ranges(list(early))}, and not "

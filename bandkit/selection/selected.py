@@ -9,7 +9,7 @@ from bandkit.documents.common import InputFile
 from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError, UsageError, did_you_mean
 from bandkit.exports.codes import species_codes, species_numbers
-from bandkit.selection import criteria, values
+from bandkit.selection import criteria, periods, values
 from bandkit.selection.audit import Audit, take_audit
 from bandkit.selection.cautions import selection_cautions
 from bandkit.selection.coverage.doubts import (
@@ -25,14 +25,15 @@ from bandkit.selection.coverage.traits import TRAITS
 from bandkit.selection.coverage.unmatched import find_unmatched
 from bandkit.selection.criteria import Rule
 from bandkit.selection.design import CaptureDesign
-from bandkit.selection.linking import link_encounters, occasion_shift
+from bandkit.selection.grouping import Grouping, grouping_of
+from bandkit.selection.linking import link_encounters
 from bandkit.selection.places.blocks import coarse_coordinates
 from bandkit.selection.places.lookup import Places, placed
 from bandkit.selection.refusals import refuse_excess, refuse_undescribed, refuse_unequal_filters
-from bandkit.selection.rules import GROUPINGS, Selection
+from bandkit.selection.rules import Selection
 from bandkit.selection.stored_doubts import stored_doubts
 from bandkit.store.database import source_inputs
-from bandkit.store.queries import literal, one_of, query
+from bandkit.store.queries import query
 
 MAX_GROUPS = 1_000
 
@@ -50,6 +51,7 @@ class Selected:
     last_season: int
     groups: tuple[dict[str, str], ...]
     """The labels of each value of `grp`."""
+    grouping: Grouping
     design: CaptureDesign
     states: tuple[str, ...]
     areas: tuple[str, ...]
@@ -85,13 +87,16 @@ class Selected:
 
 def select(connection: Connection, places: Places) -> Selected:
     """Judge every release and encounter by `places.selection`."""
-    selection, warnings = _without_untestable_defaults(connection, places.selection)
+    selection, warnings = _without_untestable_defaults(connection, _with_implied(places))
     species = _chosen_species(connection, selection)
     regions = link_encounters(connection, places)
     states, areas = places.names.get("state", ()), places.names.get("area", ())
 
-    banding_rules = criteria.banding_rules(selection, species, bool(states))
-    _judge_bandings(connection, places, species, banding_rules)
+    banding_rules = criteria.banding_rules(
+        selection, species, bool(states), places.zones.get("zone")
+    )
+    grouping = grouping_of(selection, species, places.names.get("zone", ()))
+    _judge_bandings(connection, places, grouping, banding_rules)
     selection = _with_years(connection, selection, banding_rules)
     assert selection.years and selection.last_season
     years, last_season = selection.years, selection.last_season
@@ -100,6 +105,7 @@ def select(connection: Connection, places: Places) -> Selected:
     connection.execute(
         query(
             "selection/encounters",
+            labels=grouping.columns,
             first_year=years[0],
             last_year=years[-1],
             first_recovery_month=selection.recovery_months[0],
@@ -116,14 +122,14 @@ def select(connection: Connection, places: Places) -> Selected:
     connection.execute(query("selection/verdicts"))
     rules = [*banding_rules, criteria.NO_BANDING, *recovery_rules, criteria.SECOND_DEATH]
     audit = take_audit(connection, selection, rules)
-    groups = _groups(connection, selection)
+    groups = _groups(connection, selection, grouping)
     refuse_unequal_filters(connection, audit)
     refuse_undescribed(connection, selection)
-    refuse_excess(connection, "verdicts", "recovered")
+    refuse_excess(connection, grouping, "verdicts", "recovered")
     selection = selection.updated(species=species)
     extent = judge_extent(connection, "judged_encounters")
     warnings = [
-        *stored_doubts(connection, species, _calendar_years(selection)),
+        *stored_doubts(connection, species, periods.calendar_years(selection)),
         *places.warnings,
         *warnings,
         *selection_cautions(connection, selection, audit, regions),
@@ -135,6 +141,7 @@ def select(connection: Connection, places: Places) -> Selected:
         years=tuple(range(years[0], years[-1] + 1)),
         last_season=last_season,
         groups=groups,
+        grouping=grouping,
         design=places.design,
         states=states,
         areas=areas,
@@ -144,6 +151,16 @@ def select(connection: Connection, places: Places) -> Selected:
         extent=extent,
         other_doubts=Doubts(warnings) + cohort_doubts(extent, selection, groups),
     )
+
+
+def _with_implied(places: Places) -> Selection:
+    """Zones are groups, and grouping by band lifts the default rule against reward bands."""
+    selection = places.selection
+    if places.design.zones and "zone" not in selection.by:
+        selection = selection.updated(by=(*selection.by, "zone"))
+    if "band" in selection.by and selection.extra_info is None:
+        selection = selection.updated(extra_info="all")
+    return selection
 
 
 def _without_untestable_defaults(
@@ -200,29 +217,18 @@ def _chosen_species(connection: Connection, selection: Selection) -> list[int]:
 
 
 def _judge_bandings(
-    connection: Connection, places: Places, species: list[int], rules: list[Rule]
+    connection: Connection, places: Places, grouping: Grouping, rules: list[Rule]
 ) -> None:
-    selection = places.selection
-    codes = (
-        f"WHEN {number} THEN {literal(species_codes().get(number, str(number)))}"
-        for number in species
-    )
-    labels = {
-        "sex": "CASE sex WHEN 4 THEN 'M' WHEN 5 THEN 'F' ELSE 'U' END",
-        "species": f"CASE species {' '.join(codes)} END",
-        "flyway": "CASE its_flyway WHEN 'split' THEN 'unknown' ELSE its_flyway END",
-        "region": "coalesce(region, 'unknown')",
-    }
-    columns = (
-        f"{labels[by] if by in selection.by else literal('')} AS by_{by}" for by in GROUPINGS
-    )
     connection.execute(
         query(
             "selection/bandings",
             placed_records=placed(places, "records"),
-            young=one_of("coalesce(age, 0)", map(int, selection.young_codes)),
+            cohort=periods.cohort(places.selection),
+            unknown_age=periods.is_of_unknown_age(places.selection),
             rule=criteria.first_rule(rules),
-            group_columns=", ".join(columns),
+            definitions=grouping.definitions,
+            labels=grouping.columns,
+            order=grouping.order,
         )
     )
 
@@ -245,22 +251,13 @@ def _with_years(connection: Connection, selection: Selection, rules: list[Rule])
     return selection.updated(years=years, last_season=selection.last_season or years[-1])
 
 
-def _calendar_years(selection: Selection) -> set[int]:
-    """In which the selected birds were banded."""
-    months, shift = selection.banding_months, occasion_shift(selection)
-    years = selection.years or ()
-    return {year - shift + (month < months[0]) for year in years for month in months}
-
-
-def _groups(connection: Connection, selection: Selection) -> tuple[dict[str, str], ...]:
-    columns = ", ".join(["young", *(f"by_{by}" for by in selection.by)])
-    rows = connection.execute(f"SELECT {columns} FROM groups ORDER BY grp").fetchall()
+def _groups(
+    connection: Connection, selection: Selection, grouping: Grouping
+) -> tuple[dict[str, str], ...]:
+    rows = connection.execute(f"SELECT {grouping.columns} FROM groups ORDER BY grp").fetchall()
     if len(rows) > MAX_GROUPS:
         raise UsageError(
             f"--by {','.join(selection.by)} makes {len(rows):,} groups, and the limit is "
             f"{MAX_GROUPS:,}. Group by less, or select fewer places."
         )
-    return tuple(
-        {"age": "young" if young else "adult", **dict(zip(selection.by, labels, strict=True))}
-        for young, *labels in rows
-    )
+    return tuple(map(grouping.labels_of, rows))

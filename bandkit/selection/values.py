@@ -62,6 +62,11 @@ def months(value: Any) -> tuple[int, ...]:
     return tuple(sorted(set(given), key=lambda month: (month - opening) % 12))
 
 
+def unless_none(value: Any) -> Any:
+    """The word none, with which a flag takes back what a study file gives."""
+    return None if value is None or _is_word(value, "none") else value
+
+
 def as_ranges(numbers: Sequence[int]) -> str:
     """Years or months as a flag would give them."""
     runs: list[list[int]] = []

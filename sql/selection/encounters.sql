@@ -30,11 +30,11 @@ ruled AS (
     SELECT *, coalesce(banding_rule, {rule}) AS own_rule FROM described
 )
 SELECT
-    bird, has_band, has_release, grp, young, by_sex, by_species, by_flyway, by_region, species,
+    bird, has_band, has_release, grp, {labels}, species,
     cohort, year, month, day, day_code, age, sex, status, extra_info, band_type, region, its_flyway,
     lat, lon, coordinate_precision, state,
     e_year, e_month, e_day, e_region, e_flyway, e_lat, e_lon, e_precision, e_banding_place,
-    e_recovery_place, e_state, e_area, e_earliest, e_latest, how_obtained, present_condition, fate,
-    season, postmark, before_banding, banding_rule, own_rule
+    e_recovery_place, e_state, e_area, e_zone, e_earliest, e_latest, how_obtained,
+    present_condition, fate, season, postmark, before_banding, banding_rule, own_rule
 FROM ruled
-LEFT JOIN groups USING (young, by_sex, by_species, by_flyway, by_region);
+NATURAL LEFT JOIN groups;

@@ -51,6 +51,7 @@ SELECT
     e.excluded AS e_excluded,
     e.state AS e_state,
     e.area AS e_area,
+    e.zone AS e_zone,
     CASE
         WHEN present_condition BETWEEN 3 AND 5 THEN 'dead'
         WHEN how_obtained = 1 AND present_condition BETWEEN 9 AND 11 THEN 'dead'  -- a cripple

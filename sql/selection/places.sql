@@ -31,7 +31,8 @@ SELECT
     {recovery_place} AS recovery_place,
     coalesce(regions.excluded, false) AS excluded,
     {state} AS state,
-    {area} AS area
+    {area} AS area,
+    {zone} AS zone
 FROM usable
 LEFT JOIN regions ON regions.region = usable.region
 LEFT JOIN points ON points.lat = usable.lat AND points.lon = usable.lon

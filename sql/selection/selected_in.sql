@@ -6,7 +6,7 @@ SELECT
 FROM (
     SELECT grp, cohort, {which} AS which, sum(birds)::BIGINT AS birds
     FROM judged_releases
-    JOIN groups USING (young, by_sex, by_species, by_flyway, by_region)
+    NATURAL JOIN groups
     WHERE rule IS NULL
     GROUP BY ALL
 )

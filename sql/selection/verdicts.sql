@@ -33,7 +33,7 @@ SELECT
     grp, cohort AS year, month, species, sex, extra_info, region, its_flyway AS flyway, lat, lon,
     state, birds
 FROM judged_releases
-JOIN groups USING (young, by_sex, by_species, by_flyway, by_region)
+NATURAL JOIN groups
 WHERE rule IS NULL;
 
 CREATE OR REPLACE TEMP VIEW kept_recoveries AS

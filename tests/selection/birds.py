@@ -110,7 +110,7 @@ def warned(document):
     return {warning["code"] for warning in document["warnings"]}
 
 
-def messy_birds(seed, count=900):
+def messy_birds(seed, count=900, months=(2, 6, 7, 7, 8, 8, 9), ages=(0, 1, 1, 2, 2, 4, 5)):
     """Simulated birds that meet every rule, and conflict as real records do."""
     rng = random.Random(seed)
     regions = [region for region in PLACES if region != "US"]
@@ -130,9 +130,9 @@ def messy_birds(seed, count=900):
             bird(
                 *events.values(),
                 year=year,
-                month=rng.choice([2, 6, 7, 7, 8, 8, 9]),
+                month=rng.choice(months),
                 region=rng.choice(regions[:2] * 5 + regions),
-                age=rng.choice([0, 1, 1, 2, 2, 4, 5]),
+                age=rng.choice(ages),
                 sex=rng.choice([0, 4, 4, 5, 5, 6]),
                 status=rng.choice([3] * 9 + [4]),
                 info=rng.choice([0] * 6 + [3, 4]),

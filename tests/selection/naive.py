@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import count
 
 FLYWAYS = {
     "US-MN": "mississippi",
@@ -32,6 +33,11 @@ class Rules:
     by_sex: bool = False
     states: dict = field(default_factory=dict)
     areas: dict = field(default_factory=dict)
+    post_months: tuple = ()
+    subadult: tuple = ()
+    keeps_unknown_age: bool = True
+    by_band: bool = False
+    zones: dict = field(default_factory=dict)
 
 
 def is_in(event, places):
@@ -48,13 +54,43 @@ def date(event):
     return event.year, event.month, event.day
 
 
+def cohort_of(bird, rules):
+    """For a post-season bird, the first season to open after its banding."""
+    banded = bird.banded
+    if banded.month not in rules.post_months:
+        return banded.year
+    opening = rules.recovery_months[0]
+    return next(year for year in count(1990) if (year, opening, 1) > date(banded))
+
+
+def age_of(bird, rules):
+    code = bird.age
+    if bird.banded.month in rules.post_months and code:
+        # The code says in which year the bird hatched, or in which at the latest.
+        years_back, is_exact = {2: (0, 1), 4: (0, 1), 5: (1, 1), 7: (2, 1)}.get(code) or (
+            {1: 1, 6: 2, 8: 3}[code],
+            0,
+        )
+        last_summer = cohort_of(bird, rules) - 1
+        old = last_summer - (bird.banded.year - years_back)
+        if old < 0:
+            return None
+        if old == 0 and not is_exact:
+            return "adult" if rules.keeps_unknown_age and 1 in rules.adult else None
+        if bird.banded.year != last_summer:
+            code = {0: 2, 1: 5}[old] if is_exact else {1: 1, 2: 6}[old]
+    classes = {"young": rules.young, "subadult": rules.subadult, "adult": rules.adult}
+    return next((name for name, codes in classes.items() if code in codes), None)
+
+
 def labels_of(bird, rules):
     """None for a bird that is no release."""
     banded = bird.banded
     if not (
-        banded.year in rules.years
-        and banded.month in rules.banding_months
-        and bird.age in rules.young + rules.adult
+        cohort_of(bird, rules) in rules.years
+        and banded.month in rules.banding_months + rules.post_months
+        and age_of(bird, rules)
+        and zone(banded, rules.zones)
         and bird.sex in rules.sexes
         and bird.status == 3
         and bird.info in rules.infos
@@ -63,8 +99,14 @@ def labels_of(bird, rules):
         and zone(banded, rules.states)
     ):
         return None
-    age = "young" if bird.age in rules.young else "adult"
-    return (age, {4: "M", 5: "F"}.get(bird.sex, "U")) if rules.by_sex else (age,)
+    labels = (
+        (True, age_of(bird, rules)),
+        (rules.post_months, "post" if banded.month in rules.post_months else "pre"),
+        (rules.by_sex, {4: "M", 5: "F"}.get(bird.sex, "U")),
+        (rules.by_band, "reward" if bird.info == 3 else "standard"),
+        (rules.zones, zone(banded, rules.zones)),
+    )
+    return tuple(label for is_used, label in labels if is_used)
 
 
 def season_of(event, rules):
@@ -84,7 +126,7 @@ def recovery_of(bird, rules):
             season == season_of(deaths[0], rules)
             and death.how in rules.how
             and death.month in rules.recovery_months
-            and bird.banded.year <= season <= rules.last_season
+            and cohort_of(bird, rules) <= season <= rules.last_season
             and is_in(death, rules.recovered_in)
             and death.region not in rules.not_recovered_in
             and zone(death, rules.areas)
@@ -97,9 +139,9 @@ def marray(birds, rules):
     released, recovered = Counter(), Counter()
     for bird in birds:
         if labels := labels_of(bird, rules):
-            released[*labels, bird.banded.year] += 1
+            released[*labels, cohort_of(bird, rules)] += 1
             if death := recovery_of(bird, rules):
-                recovered[*labels, bird.banded.year, season_of(death, rules)] += 1
+                recovered[*labels, cohort_of(bird, rules), season_of(death, rules)] += 1
     return released, recovered
 
 
@@ -120,7 +162,8 @@ def history_of(bird, rules, banding_regions):
             continue
         state = zone(event, rules.states)
         is_capture = event.month in rules.banding_months and is_in(event, rules.banded_in) and state
-        if event.how == 52 and not (rules.banded_in or rules.states):
+        is_capture = is_capture and zone(event, rules.zones)
+        if event.how == 52 and not (rules.banded_in or rules.states or rules.zones):
             is_capture = is_capture and event.region in banding_regions
         if is_capture and state_in.setdefault(year, state) == state:
             captures.add((year, event.month, state))

@@ -9,7 +9,7 @@ from tests.selection import naive
 from tests.selection.birds import DIALECTS, cells, counted, database, dropped, messy_birds
 from tests.selection.naive import Rules
 
-BIRDS = messy_birds(seed=1)
+BIRDS = messy_birds(seed=1) + messy_birds(2, 500, (11, 12, 1, 2, 3), (0, 1, 2, 4, 5, 6, 7, 8))
 STATES = {"east": ["US-MN", "US-NY"], "west": ["US-ND", "CA-SK"]}
 AREAS = {"north": ["US-MN", "US-ND"], "south": ["US-LA", "MX"]}
 STUDIES = {
@@ -41,6 +41,43 @@ STUDIES = {
         ),
     ),
     "states": ({"states": STATES, "recovery_areas": AREAS}, Rules(states=STATES, areas=AREAS)),
+    "subadults": ({"subadult_codes": 5}, Rules(subadult=(5,))),
+    "bands": ({"by": "sex,band"}, Rules(infos=(0, 3, 4), by_sex=True, by_band=True)),
+    "zones": ({"zones": STATES}, Rules(zones=STATES)),
+    "zones and states": (
+        {
+            "zones": {"all": "US-MN,US-ND,MX"},
+            "states": STATES,
+            "by": "band,zone",
+            "extra_info": "3,4",
+        },
+        Rules(zones={"all": ["US-MN", "US-ND", "MX"]}, states=STATES, by_band=True, infos=(3, 4)),
+    ),
+}
+WINTER_STUDIES = {
+    "after New Year": ({"post_season_months": "1-3"}, Rules(post_months=(1, 2, 3))),
+    "over New Year": (
+        {"post_season_months": "12-2", "subadult_codes": 5, "young_codes": "2,4"},
+        Rules(range(2000, 2006), 2005, post_months=(12, 1, 2), subadult=(5,), young=(2, 4)),
+    ),
+    "before New Year": (
+        {"post_season_months": "11-12", "years": "2001-2004", "by": "sex"},
+        Rules(range(2001, 2005), post_months=(11, 12), by_sex=True),
+    ),
+    "known ages": (
+        {"post_season_months": "1-3", "unknown_winter_age": "drop", "by": "band", "zones": STATES},
+        Rules(
+            post_months=(1, 2, 3),
+            keeps_unknown_age=False,
+            infos=(0, 3, 4),
+            by_band=True,
+            zones=STATES,
+        ),
+    ),
+    "old birds": (
+        {"post_season_months": "12-3", "adult_codes": "0,6,8", "years": "2000-2004"},
+        Rules(post_months=(12, 1, 2, 3), adult=(0, 6, 8)),
+    ),
 }
 
 
@@ -55,9 +92,9 @@ def assert_balanced(audit, totals):
     assert totals["encounters_kept"] + encounters == sum(len(bird.later) for bird in BIRDS)
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", STUDIES | WINTER_STUDIES)
 def test_marray(db, name):
-    flags, rules = STUDIES[name]
+    flags, rules = (STUDIES | WINTER_STUDIES)[name]
     document = counted(db, **flags)
     released, recovered = naive.marray(BIRDS, rules)
     assert recovered.total() > 5

@@ -188,7 +188,7 @@ def _refuse_notes(table: Table, cells: table_groups.Columns, years: NDArray[np.i
     for column in sorted(columns, key=lambda column: -len(set(cells[column]))):
         others = zip(years, *(cells[other] for other in columns if other != column), strict=True)
         idle = len(set(others)) == len(years) and len(set(cells[column])) > 1
-        if idle and column not in ("age", "group", *GROUPINGS):
+        if idle and column not in ("age", "group", "zone", *GROUPINGS):
             raise InputError(
                 f"{table.label}: the column '{column}' would cut the years into separate groups. "
                 "Delete it if it holds notes or totals. If it labels groups, name it 'group'."

@@ -40,7 +40,8 @@ def written_labels(table: Table, columns: Sequence[str]) -> Columns:
 def is_in_blocks(columns: Columns) -> bool:
     """Whether each group's rows stand together under an age, as bandkit writes them."""
     blocks = [key for key, _ in groupby(zip(*columns.values(), strict=True))]
-    return len(set(blocks)) == len(blocks) and {*columns.get("age", "?")} <= {"young", "adult"}
+    has_ages = {*columns.get("age", "?")} <= {*labels.AGES.values()}
+    return len(set(blocks)) == len(blocks) and has_ages
 
 
 def typed_labels(table: Table, written: Columns, birds: NDArray[np.float64]) -> Columns:
@@ -70,7 +71,7 @@ def refuse_measurements(table: Table, columns: Columns, years: Sequence[int], bi
             fix = "Delete it if it holds band numbers or measurements, or else name it 'group'."
         else:
             continue
-        if name not in ("group", "region", "species"):
+        if name not in ("group", "region", "species", "zone"):
             raise InputError(
                 f"{table.label}: the column '{name}' would cut the birds into {len(levels):,} "
                 f"groups. {fix} ({_READ_AS_LABEL})"

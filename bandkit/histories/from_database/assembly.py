@@ -65,7 +65,8 @@ def assemble_histories(selected: Selected, *, robust: bool, with_states: bool) -
         Rule("before-banding", "", "occasion < cohort"),
         Rule("last-season", "", f"occasion > {selected.last_season}"),
     ]
-    place_is_named = selection.flyway or selection.region or selection.polygon or selected.states
+    named = (selection.flyway, selection.region, selection.polygon)
+    place_is_named = any((*named, selected.states, selected.design.zones))
     connection.execute(
         query(
             "histories/live",
@@ -90,7 +91,7 @@ def assemble_histories(selected: Selected, *, robust: bool, with_states: bool) -
             has_states=has_states,
         )
     )
-    refuse_excess(connection, "history_verdicts", "encountered again")
+    refuse_excess(connection, selected.grouping, "history_verdicts", "encountered again")
     events = connection.execute(query("histories/events", recovery=_RECOVERY)).fetchnumpy()
     releases["secondary"] = secondary[releases["month"]]
     histories = _histories(selected, len(periods), releases, events)

@@ -7,6 +7,7 @@ from typing import Any
 from bandkit.documents.common import AuditedDocument, AuditRow
 from bandkit.documents.counts import LiveMArrayDocument, LiveRelease, MArrayDocument
 from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.labels import PERIOD, POST, PRE
 from bandkit.reports.blocks.marks import (
     cohort_label,
     marks_of,
@@ -24,6 +25,10 @@ _SUMMARY = {
     "known_fate_years_per_year": "per year",
     "known_fate_years_per_release": "per release",
 }
+_POST_SEASON = (
+    "A post-season cohort is named for its first season. Its direct recoveries are in that season, "
+    "after a summer at risk.\n"
+)
 
 
 def marray_text(document: MArrayDocument) -> str:
@@ -59,6 +64,8 @@ def marray_text(document: MArrayDocument) -> str:
         title="Summary",
         digits=3,
     )
+    if {group["labels"].get(PERIOD) for group in groups} in ({POST}, {PRE, POST}):
+        summary += _POST_SEASON
     return _joined([*tables, summary], document)
 
 

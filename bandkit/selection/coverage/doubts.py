@@ -11,7 +11,7 @@ from bandkit.selection.coverage.extent import Extent, date_text
 from bandkit.selection.coverage.gaps import Gap
 from bandkit.selection.rules import Selection
 from bandkit.selection.values import as_ranges
-from bandkit.store.queries import query
+from bandkit.store.queries import one_of, query
 
 _SHARE_MARKED = 0.01
 _FINDINGS: dict[SeasonFlaw, str] = {
@@ -119,7 +119,10 @@ def later_season_doubts(
         lasts = timeline.cohorts_cut_short() if timeline else {}
         if years := tuple(year for year, last in lasts.items() if last + 1 in _seasons(selection)):
             gaps.append(Gap(species, years=years))
-    birds, marks = _selected_in(extent, [gap.test for gap in gaps], groups)
+    # These years are first seasons, which for a post-season December is not the calendar year.
+    year = "cohort" if selection.post_season_months else "year"
+    tests = [f"species = {gap.species} AND {one_of(year, gap.years)}" for gap in gaps]
+    birds, marks = _selected_in(extent, tests, groups)
     message = (
         "The deaths of some cohorts stop at once, while the export goes on: "
         f"{first_few(list(map(str, gaps)), 4, '; ')}. If it holds only direct recoveries, or "

@@ -14,6 +14,7 @@ _RECOVERIES = {"records": "verdicts", "birds": "1", "precision": "e_precision"}
 _USES = {
     "banding": ("--polygon", "banding-place", "birds banded", {**_RELEASES, "e": ""}),
     "state": ("--states", "states", "birds banded", {**_RELEASES, "e": ""}),
+    "zone": ("--zones", "zones", "birds banded", {**_RELEASES, "e": ""}),
     "recovery": ("--recovery-polygon", "recovery-place", "recoveries", {**_RECOVERIES, "e": "e_"}),
     "area": ("--recovery-areas", "recovery-areas", "recoveries", {**_RECOVERIES, "e": "e_"}),
 }

@@ -11,7 +11,7 @@ from bandkit.documents.provenance import file_input
 from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError
 from bandkit.resources import bundled
-from bandkit.selection.design import MAX_ZONES, CaptureDesign, Zones, parse_zones
+from bandkit.selection.design import MAX_NAMES, CaptureDesign, Zones, parse_zones
 from bandkit.selection.flyways import FLYWAY_OF_STATE, FLYWAY_STATES, SPLIT_STATES, SUBDIVISIONS
 from bandkit.selection.rules import Selection
 from bandkit.store.queries import literal, one_of, query
@@ -32,10 +32,10 @@ class Places:
     selection: Selection
     design: CaptureDesign
     shapes: dict[str, list["Geometry"]] = field(default_factory=dict)
-    """By use: banding, recovery, state or area."""
+    """By use: banding, recovery, state, area or zone."""
     zones: dict[str, Zones] = field(default_factory=dict)
     names: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """Of the zones, by use: state or area."""
+    """Of the zones, by use: state, area or zone."""
     inputs: list[InputFile] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
 
@@ -55,16 +55,16 @@ def read_places(selection: Selection, design: CaptureDesign) -> Places:
     for use, files in (("banding", selection.polygon), ("recovery", selection.recovery_polygon)):
         if files:
             places.shapes[use] = [places.read(file).whole() for file in files]
-    for use, entries in (("state", design.states), ("area", design.recovery_areas)):
-        if not entries:
+    for use, setting in (("state", "states"), ("area", "recovery_areas"), ("zone", "zones")):
+        if not (entries := getattr(design, setting)):
             continue
         zones = places.zones[use] = parse_zones(entries)
         places.names[use] = tuple(zones.lists)
         if zones.file:
             named = places.read(zones.file).by_attribute(zones.attribute)
-            if len(named) > MAX_ZONES:
+            if len(named) > (most := MAX_NAMES[setting]):
                 raise InputError(
-                    f"{zones.file} names {len(named):,} {use}s, and the limit is {MAX_ZONES}. "
+                    f"{zones.file} names {len(named):,} {use}s, and the limit is {most}. "
                     "Choose an attribute with fewer values."
                 )
             places.names[use], places.shapes[use] = tuple(named), list(named.values())
@@ -98,6 +98,7 @@ def placed(places: Places, records: str) -> str:
         ),
         state=_zone(places, "state"),
         area=_zone(places, "area"),
+        zone=_zone(places, "zone"),
     )
 
 
@@ -146,8 +147,9 @@ def _verdict(places: Places, use: str, flyways: tuple[str, ...], regions: tuple[
 
 def _zone(places: Places, use: str) -> str:
     """A zone's number from 1; NULL outside them all; 1 everywhere if there are no zones."""
+    kind = "SMALLINT" if use == "zone" else "TINYINT"
     if use in places.shapes:
-        return f"nullif(points.{use}_shape + 1, 0)::TINYINT"
+        return f"nullif(points.{use}_shape + 1, 0)::{kind}"
     if use not in places.zones:
         return "1::TINYINT"
     # The narrower name wins: a state or province, then a flyway, then a country.
@@ -160,7 +162,7 @@ def _zone(places: Places, use: str) -> str:
             (2, _in_regions(tuple(place for place in listed if len(place) == 2)), number),
         ]
     cases = " ".join(f"WHEN {test} THEN {number}" for _, test, number in sorted(whens))
-    return f"(CASE {cases} END)::TINYINT"
+    return f"(CASE {cases} END)::{kind}"
 
 
 def _create_points(connection: Connection, places: Places) -> None:
