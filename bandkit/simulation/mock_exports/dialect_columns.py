@@ -9,7 +9,13 @@ from bandkit.simulation.mock_exports.field_records import RECAPTURED, FieldRecor
 Columns = dict[str, pl.Expr]
 _PERMIT, _NOTE = "00000", "SIMULATED"
 _FLYWAYS = dict(enumerate(("Atlantic", "Mississippi", "Central", "Pacific", "Alaska", "Canada"), 1))
-_AGES = {1: "After Hatch Year", 2: "Hatch Year"}
+_AGES = {
+    1: "After Hatch Year",
+    2: "Hatch Year",
+    5: "Second Year",
+    6: "After Second Year",
+    7: "Third Year",
+}
 _SEXES = {0: "Unknown", 4: "Male", 5: "Female"}
 _BAND_SIZE, _BAND_TYPE = "7A", "41"
 
@@ -99,6 +105,7 @@ def event(records: FieldRecords) -> dict[str, pl.LazyFrame]:
         species="b_species",
         age=when(in_hand).then(_age_in_hand()),
         sex=when(in_hand).then("b_sex"),
+        info="b_info",
         band_status=lit(None),
     )
     described, again = col("age").is_not_null(), col("how").is_not_null()
@@ -118,7 +125,7 @@ def event(records: FieldRecords) -> dict[str, pl.LazyFrame]:
         "species_name": _alpha_code("species") + f" ({_NOTE})",
         "species_id": col("species"),
         "bird_status": when(described).then(lit("3")),
-        "extra_info_code": when(described).then(lit("00")),
+        "extra_info_code": when(described).then(_two("info")),
         "age_code": col("age"),
         "sex_code": col("sex"),
         "permit": lit(f"P00{_PERMIT}"),
@@ -155,6 +162,7 @@ def _each_band(records: FieldRecords) -> pl.LazyFrame:
         species="b_species",
         age=_age_in_hand(),
         sex="b_sex",
+        info="b_info",
     )
     return pl.concat([first, second.select(first.collect_schema().names())], how="vertical_relaxed")
 
@@ -168,7 +176,7 @@ def _gamebirds_bird(at: str) -> Columns:
         "Sex": col(f"{at}sex"),
         "Sex::VSEX": col(f"{at}sex").replace_strict(_SEXES, return_dtype=pl.String),
         "Status": lit("3"),
-        "Add Info": lit("00"),
+        "Add Info": _two(f"{at}info"),
         "Band Size": lit(_BAND_SIZE),
         "Permit": lit(_PERMIT),
         "Permits::Permittee": lit(_NOTE),
@@ -196,7 +204,7 @@ def _wide_bird(side: str, at: str) -> Columns:
         f"{side}BAND_SIZE_CODE": lit(_BAND_SIZE),
         f"{side}BAND_TYPE_CODE": lit(_BAND_TYPE),
         f"{side}BIRD_STATUS": lit("3"),
-        f"{side}EXTRA_INFO_CODE": lit("00"),
+        f"{side}EXTRA_INFO_CODE": _two(f"{at}info"),
         f"{side}PERMIT_NUM": lit(_PERMIT),
         f"{side}REMARKS": lit(_NOTE),
         f"{side}SEX_CODE": col(f"{at}sex"),

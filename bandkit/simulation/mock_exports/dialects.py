@@ -9,11 +9,13 @@ import numpy as np
 from bandkit.errors import UsageError
 from bandkit.exports.codes import species_numbers
 from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
+from bandkit.histories.labels import BAND, PERIOD, POST, PRE, REWARD, STANDARD
 from bandkit.histories.reduction import last_alive, merge_equal_rows
 from bandkit.selection.values import as_ranges
 from bandkit.simulation.mock_exports import dialect_columns
-from bandkit.simulation.mock_exports.field_records import SEX_CODES, field_records
+from bandkit.simulation.mock_exports.field_records import SEX_CODES, SUMMER_AGE_CODES, field_records
 from bandkit.simulation.mock_exports.fieldwork import (
+    POST_SEASON_MONTHS,
     Calendar,
     FieldSite,
     Fieldwork,
@@ -28,6 +30,7 @@ _SPELLINGS = {
     "event": dialect_columns.event,
 }
 _FIRST_YEAR, _LAST_YEAR, _LAST_BAND = 1960, 2198, 999_999_999
+_LABELS = {"sex": SEX_CODES.keys(), PERIOD: {PRE, POST}, BAND: {STANDARD, REWARD}}
 _DEFAULTS = Fieldwork()
 
 
@@ -49,8 +52,8 @@ def write_exports(
 ) -> WrittenExports:
     """Write into an existing `folder`. One seed gives the same birds in every dialect."""
     histories = merge_equal_rows(histories)
-    _refuse_unwritable(histories, fieldwork)
     calendar = calendar_of(fieldwork.banding_months, max(histories.secondaries))
+    _refuse_unwritable(histories, fieldwork, calendar)
     places = (
         places_by_name(fieldwork.banding_places, histories.states, breeding=True),
         places_by_name(fieldwork.recovery_places, histories.areas, breeding=False),
@@ -73,14 +76,17 @@ def _selection(
     species: list[int],
 ) -> dict[str, Any]:
     months = [month for period in calendar.periods for month in period]
+    has_subadults = any(labels["age"] == "subadult" for labels in histories.groups)
     settings: dict[str, Any] = {
         "species": ",".join(map(str, dict.fromkeys(species))),
         "years": as_ranges(histories.years[: histories.first.max() + 1]),
         "last_season": histories.years[-1],
         "banding_months": as_ranges(months),
+        "post_season_months": as_ranges(POST_SEASON_MONTHS) * (PERIOD in histories.groups[0]),
+        "subadult_codes": SUMMER_AGE_CODES["subadult"] * has_subadults,
         "secondary_periods": ",".join(map(as_ranges, calendar.periods)),
         "recovery_months": as_ranges([(month - 1) % 12 + 1 for month in calendar.hunting]),
-        "by": ",".join(name for name in histories.groups[0] if name != "age"),
+        "by": ",".join(name for name in histories.groups[0] if name not in ("age", PERIOD)),
     }
     for key, names, lists in (
         ("states", histories.states, places[0]),
@@ -100,10 +106,14 @@ def _species(labels: dict[str, str], fieldwork: Fieldwork) -> int:
     return int(label) if label.isdecimal() else species_numbers()[label.upper()]
 
 
-def _refuse_unwritable(histories: CaptureHistories, fieldwork: Fieldwork) -> None:
+def _refuse_unwritable(
+    histories: CaptureHistories, fieldwork: Fieldwork, calendar: Calendar
+) -> None:
     years = histories.years
     never_released = histories.removed & (last_alive(histories) == 2 * histories.first)
     never_released &= (histories.captured > 0).sum(axis=1) == 1
+    has_periods = any(PERIOD in labels for labels in histories.groups)
+    is_live = histories.resighted.any() or ((histories.captured > 0).sum(axis=1) > 1).any()
     needs = {
         "at least one bird": len(histories.count) > 0,
         "whole numbers of birds": not (histories.count % 1).any(),
@@ -114,9 +124,15 @@ def _refuse_unwritable(histories: CaptureHistories, fieldwork: Fieldwork) -> Non
         ),
         "every occasion sampled": not (histories.captured == NOT_SAMPLED).any(),
         "every bird released after banding": not never_released.any(),
-        "groups that differ only in age, species, and sex (M, F or U)": all(
-            labels.keys() <= {"age", "sex", "species"} and labels.get("sex", "U") in SEX_CODES
+        "groups that differ only in age, species, sex (M, F or U), period (pre or post) and band "
+        "(standard or reward)": all(
+            name in ("age", "species") or value in _LABELS.get(name, ())
             for labels in histories.groups
+            for name, value in labels.items()
+        ),
+        "recoveries alone where there are two banding periods": not (has_periods and is_live),
+        "banding months from April on, where post-season birds take February and March": (
+            not has_periods or calendar.periods[0][0] > POST_SEASON_MONTHS[-1]
         ),
         "band numbers of nine digits": 0 < fieldwork.first_band <= _LAST_BAND - 2 * histories.birds,
     }

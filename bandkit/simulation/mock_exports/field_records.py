@@ -4,14 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bandkit.histories.captures import CaptureHistories
-from bandkit.simulation.mock_exports.fieldwork import Calendar, FieldSite, draw_sites
+from bandkit.histories.labels import BAND, PERIOD, POST, REWARD
+from bandkit.selection.rules import REWARD_BAND
+from bandkit.simulation.mock_exports.fieldwork import (
+    POST_SEASON_MONTHS,
+    Calendar,
+    FieldSite,
+    draw_sites,
+)
 
 SHOT, SIGHTED, RECAPTURED = 1, 52, 66
 DEAD, RELEASED, CAPTIVE = 5, 7, 10
 SEX_CODES = {"M": 4, "F": 5, "U": 0}
+SUMMER_AGE_CODES = {"young": 2, "subadult": 5, "adult": 1}
+WINTER_AGE_CODES = {"young": 5, "subadult": 7, "adult": 6}  # they turn over on 1 January
 _SITES, _CATCH_DAYS, _HUNTING_SPOTS = 12, 2, 400
 _REPLACED, _UNKNOWN_DAY, _UNKNOWN_MONTH = 0.03, 0.03, 0.02
 
@@ -73,13 +82,14 @@ class _Diary:
         sex, site, month, day = choices
         group = histories.group[row]
         labelled = np.array([SEX_CODES.get(g.get("sex", ""), -1) for g in histories.groups])[group]
-        young = np.array([labels["age"] == "young" for labels in histories.groups])
+        is_post, age, info = np.array(list(map(_codes, histories.groups)))[group].T
         column = (histories.captured > 0).argmax(axis=1)[row]
-        lots = self._captures(row, column, site, month, day).with_columns(
+        lots = self._captures(row, column, site, month, day, is_post > 0).with_columns(
             row=row,
             birds=birds,
             species=np.array(species)[group],
-            age=np.where(young[group], 2, 1),
+            age=age,
+            info=info,
             sex=np.where(labelled < 0, 4 + sex, labelled),
         )
         # Shuffled first, or a band's number would tell the bird's fate.
@@ -120,12 +130,19 @@ class _Diary:
         )
 
     def _captures(
-        self, row: Ints, column: Ints, site: Ints, month: Ints, day: Ints
+        self,
+        row: Ints,
+        column: Ints,
+        site: Ints,
+        month: Ints,
+        day: Ints,
+        is_post: ArrayLike = False,
     ) -> pl.DataFrame:
         """`site`, `month` and `day` are any numbers, which pick among those available."""
         occasion, secondary = self.occasion[column], self.secondary[column]
         opens, length = np.array([(p[0], len(p)) for p in self.calendar.periods])[secondary].T
-        month = opens + month % length
+        winter = np.array(POST_SEASON_MONTHS)[site % len(POST_SEASON_MONTHS)]
+        month = np.where(is_post, winter, opens + month % length)
         state = self.histories.captured[row, column].astype(np.int64) - 1
         site = state * self.sites_each + site % self.sites_each
         day = self.catch_days[occasion, month, site, day % _CATCH_DAYS]
@@ -151,6 +168,13 @@ class _Diary:
             month=np.where(vague, np.where(month > 9, 93, 94), month),
             day=np.where(vague, 99, day),
         )
+
+
+def _codes(labels: dict[str, str]) -> tuple[bool, int, int]:
+    """Whether a group is banded in winter, and its age and extra-info codes."""
+    is_post = labels.get(PERIOD) == POST
+    age = (WINTER_AGE_CODES if is_post else SUMMER_AGE_CODES)[labels["age"]]
+    return is_post, age, int(REWARD_BAND) if labels.get(BAND) == REWARD else 0
 
 
 def _replace_bands(

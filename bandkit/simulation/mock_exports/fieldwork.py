@@ -16,6 +16,8 @@ _BREEDING = "CA-SK CA-MB US-ND CA-AB US-SD US-MN CA-ON US-WI US-MI US-NY CA-QC U
 _WINTERING = "US-AR US-LA US-TX US-MO US-MS US-OK US-KS US-IL US-TN US-NE US-AL US-KY US-NC"
 _MORE = "US-MD US-VA US-SC US-GA US-FL US-PA US-OH US-IN US-CA US-OR US-WA US-ID US-UT"
 _PRAIRIES = {"CA-SK": (51.0, -106.0), "CA-MB": (50.0, -99.5), "CA-AB": (52.0, -112.5)}
+POST_SEASON_MONTHS = (2, 3)
+"""The simulated hunting season closes in January."""
 _FLYWAY_CODES = {name: code for code, name in enumerate(FLYWAY_STATES, start=1)}
 
 

@@ -1,5 +1,7 @@
 from dataclasses import replace
+from itertools import product
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
@@ -47,6 +49,40 @@ def test_every_dialect_gives_back_the_same_birds(tmp_path, dialect, design, fiel
     assert tally(whole.histories) == tally(birds)
     dead = load_dataset(study, live=False).histories
     assert tally(dead) == tally(to_marray(birds).to_histories())
+
+
+def relabelled(birds, **levels):
+    groups = [dict(zip(levels, values, strict=True)) for values in product(*levels.values())]
+    return replace(birds, groups=tuple(groups), group=np.arange(len(birds.count)) % len(groups))
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_periods_subadults_and_reward_bands_come_back(tmp_path, dialect):
+    kinds = {"age": ["young", "subadult", "adult"], "band": ["standard", "reward"]}
+    live = relabelled(released_birds(5), **kinds)
+    (tmp_path / "live").mkdir()
+    study = ingested(live, tmp_path / "live", dialect)
+    assert tally(load_dataset(study, live=True).histories) == tally(live)
+
+    dead = relabelled(released_birds(6, live=False), **kinds, period=["pre", "post"])
+    study = ingested(dead, tmp_path, dialect).updated(post_season_months="1-3")
+    assert tally(load_dataset(study, live=False).histories) == tally(dead)
+    with duckdb.connect(study.db, read_only=True) as connection:
+        codes = connection.execute("SELECT DISTINCT month, age, extra_info FROM releases")
+        winter, summer = product([2, 3], [5, 7, 6], [0, 3]), product([8], [2, 5, 1], [0, 3])
+        assert {*codes.fetchall()} == {*winter, *summer}
+
+
+def test_two_periods_need_recoveries_alone_and_a_free_winter(tmp_path):
+    levels = {"age": ["adult"], "period": ["pre", "post"]}
+    with pytest.raises(UsageError, match="recoveries alone"):
+        write_exports(relabelled(released_birds(1), **levels), tmp_path, "event", seed=1)
+    dead, early = (
+        relabelled(released_birds(1, live=False), **levels),
+        Fieldwork(banding_months=(3,)),
+    )
+    with pytest.raises(UsageError, match="from April on"):
+        write_exports(dead, tmp_path, "event", seed=1, fieldwork=early)
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
