@@ -157,7 +157,9 @@ def _corrections(study: Study, areas: tuple[str, ...]) -> Corrections:
     rates, harvests, loss = study.reporting_rates, study.harvest, study.crippling_loss
     return Corrections(
         input_tables.read_reporting_rates(rates, areas) if rates else None,
-        input_tables.read_harvests(harvests, study.harvest_correction) if harvests else None,
+        input_tables.read_harvests(harvests, study.harvest_correction, bool(study.zones))
+        if harvests
+        else None,
         UNDEFINED if loss is None else ValueWithSE(loss, study.crippling_loss_se),
     )
 

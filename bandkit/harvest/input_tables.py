@@ -127,19 +127,21 @@ def read_reporting_rates(path: Path, areas: Collection[str] = ()) -> ReportingRa
     return ReportingRates(table.label, rates)
 
 
-def read_harvests(path: Path, correction: float) -> Totals:
-    return _read_totals(path, "harvest", "year", correction)
+def read_harvests(path: Path, correction: float, has_zones: bool = False) -> Totals:
+    return _read_totals(path, "harvest", "year", correction, ["zone"] * has_zones)
 
 
 def read_populations(path: Path) -> Totals:
     return _read_totals(path, "population", "origin", 1)
 
 
-def _read_totals(path: Path, name: str, key: str, factor: float) -> Totals:
+def _read_totals(
+    path: Path, name: str, key: str, factor: float, labels: Sequence[str] = ()
+) -> Totals:
     table = read_table(path, required=[key, name, "se"])
     if not table.find("age"):
         table = replace(table, header=tuple("age" if is_age_header(c) else c for c in table.header))
-    columns = tuple(filter(table.find, dict.fromkeys((key, "year", "age", *GROUPINGS))))
+    columns = tuple(filter(table.find, dict.fromkeys((key, "year", "age", *GROUPINGS, *labels))))
     cells = [
         [
             _spelled(column, str(cell))

@@ -26,7 +26,7 @@ def selection_cautions(
     return [
         *_cohorts(connection, selection),
         *_encounters(connection, selection, audit),
-        *post_season_cautions(connection, selection, audit),
+        *post_season_cautions(connection, selection),
         *_dropped(audit),
         *_settings(selection, regions),
     ]

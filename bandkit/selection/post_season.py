@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from duckdb import DuckDBPyConnection as Connection
 
 from bandkit.documents.warnings import Caution
-from bandkit.selection.audit import Audit
 from bandkit.selection.criteria import BEFORE_FIRST_SEASON
 from bandkit.selection.periods import AGE_CLASSES
 from bandkit.selection.rules import Selection
@@ -16,16 +15,15 @@ _SHARE_OF_UNKNOWN_AGE, _ENOUGH_OF_UNKNOWN_AGE = 0.1, 30
 _SHARE_HUNTED, _ENOUGH_HUNTED = 0.01, 10
 
 
-def post_season_cautions(
-    connection: Connection, selection: Selection, audit: Audit
-) -> Iterator[Caution]:
+def post_season_cautions(connection: Connection, selection: Selection) -> Iterator[Caution]:
     if not selection.post_season_months:
         return
-    groups = connection.execute(query("selection/post_season")).fetchall()
-    has_young = any(AGE_CLASSES[age] == "young" for age, _, _ in groups)
+    sql = query("selection/post_season", too_early=BEFORE_FIRST_SEASON)
+    groups = connection.execute(sql).fetchall()
+    has_young = any(AGE_CLASSES[age] == "young" for age, *_ in groups)
     mixed = [
         (unknown, birds)
-        for _, birds, unknown in groups
+        for _, birds, unknown, _ in groups
         if unknown >= max(_ENOUGH_OF_UNKNOWN_AGE, _SHARE_OF_UNKNOWN_AGE * birds)
     ]
     if has_young and mixed:
@@ -37,13 +35,13 @@ def post_season_cautions(
             "summer survival towards the young's. To see by how much, fit again with "
             "--unknown-winter-age drop.",
         )
-    released = sum(birds for _, birds, _ in groups)
-    hunted = audit.dropped(BEFORE_FIRST_SEASON)[1]
+    released = sum(birds for _, birds, _, _ in groups)
+    hunted = sum(shot for *_, shot in groups)
     if hunted >= max(_ENOUGH_HUNTED, _SHARE_HUNTED * released):
         yield Caution(
             "post-season-hunted",
             f"{hunted:,} of {released:,} post-season birds ({hunted / released:.1%}) were "
-            "recovered in the season that was still open when they were banded, and more died "
+            "reported shot in the season that was still open when they were banded, and more died "
             "unreported. Summer survival then includes hunting and is too low, and winter "
             "survival too high. Start --post-season-months after the season closes.",
         )

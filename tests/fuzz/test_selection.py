@@ -37,7 +37,9 @@ VALUES = {
     "years": "2000-2003",
     "last_season": "2006",
     "banding_months": "6-9",
+    "post_season_months": "12-3",
     "young_codes": "2,4",
+    "subadult_codes": "5",
     "sex": "4,5",
     "extra_info": "0,3-4",
     "band_type": "11,W1",
@@ -49,9 +51,10 @@ VALUES = {
     "recovery_months": "9-4",
     "how_obtained": "0,1",
     "inexact": "both",
-    "by": "sex,flyway,region,species",
+    "by": "sex,flyway,region,species,band",
     "secondary_periods": "6-7,8-9",
     "states": "a=US-MN,CA;b=central",
+    "zones": "east=US-MN,atlantic;west=central,CA",
     "recovery_areas": "south=mississippi,MX",
 }
 

@@ -91,7 +91,9 @@ def test_unknown_ages_are_doubted_only_beside_known_young(tmp_path, sound):
 @pytest.mark.parametrize(("hunted", "expected"), [(5, set()), (40, {"post-season-hunted"})])
 def test_banding_in_an_open_season_is_doubted(tmp_path, sound, hunted, expected):
     early = [bird(shot(2003, 1, 20), year=2003, month=1, age=6)] * hunted
-    assert warned(counted(database(tmp_path, sound + early), **WINTER)) == expected
+    found_dead = [bird(shot(2003, 1, 18, how=0), year=2003, month=1, age=6)] * 40
+    db = database(tmp_path, sound + early + found_dead)
+    assert warned(counted(db, **WINTER, how_obtained="all")) == expected
 
 
 def test_a_winter_whose_season_the_export_does_not_reach_is_marked(tmp_path, sound):

@@ -122,6 +122,19 @@ def test_harvest_takes_every_reward_band_as_reported(tmp_path):
     assert not warned(document) & {"reward-bands-included", "reward-bands-unused"}
 
 
+def test_a_harvest_table_may_be_split_by_zone(tmp_path):
+    birds = [
+        bird(*[shot(2000)] * (n < 9), region=at) for n in range(99) for at in ("US-MN", "US-ND")
+    ]
+    (tmp_path / "rates.csv").write_text("year,reporting_rate,se\n2000,0.5,0\n")
+    (tmp_path / "harvest.csv").write_text("year,zone,harvest,se\n2000,a,99,0\n2000,b,199,0\n")
+    tables = {"reporting_rates": tmp_path / "rates.csv", "harvest": tmp_path / "harvest.csv"}
+    study = bandkit.Study(db=database(tmp_path, birds), zones="a=US-MN;b=US-ND", **tables)
+    rows = bandkit.estimate_harvest(study).document["rows"]
+    # Chapman: (99 + 1) (harvest + 1) 0.5 / (9 + 1) - 1
+    assert [row["lincoln"] for row in rows] == pytest.approx([499, 999])
+
+
 def test_subadults_grow_up_in_a_live_marray_and_leave_vulnerability_alone(tmp_path):
     birds = [bird(caught(2001), caught(2002), age=age) for age in (2, 5, 6)]
     birds += [bird(*[shot(2000)] * (n < age), age=age) for age in (2, 5, 6) for n in range(19)]

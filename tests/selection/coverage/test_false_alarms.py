@@ -14,6 +14,7 @@ from bandkit.simulation.options import SimulateOptions
 from tests.selection.birds import DIALECTS, counted, dropped, warned
 from tests.selection.coverage.studies import COVERAGE_CODES, exported, whole_study
 from tests.selection.test_reference import BRANT
+from tests.selection.two_periods import two_period_study
 
 SIZES = (15, 30, 100, 400, 2000)
 SCENARIO = """
@@ -87,3 +88,19 @@ def test_two_hundred_whole_studies(tmp_path):
             print(f"seed {seed}, {size} birds a year: {', '.join(codes)}")
     print(f"{raised.total()} false alarms in 200 studies; by birds a year: {dict(raised)}")
     assert raised.total() <= 2  # the test of the last season allows 1 in 100
+
+
+@pytest.mark.slow
+def test_a_hundred_whole_studies_with_two_banding_periods(tmp_path):
+    raised = 0
+    for seed in range(100):
+        rng = random.Random(seed)
+        years = range(2000, 2000 + rng.randint(2, 12))
+        winter = rng.choice([((12, 1), 30), ((12, 10), 70), ((1, 25), 55)])
+        birds = two_period_study(seed, rng.choice([10, 30, 100, 400]), years, winter)
+        db = exported(tmp_path / str(seed), birds, rng.choice(list(DIALECTS)))
+        if codes := warned(counted(db, post_season_months="12-3")):
+            raised += 1
+            print(f"seed {seed}: {', '.join(codes)}")
+    print(f"{raised} of 100 studies raised a warning")
+    assert raised <= 2
