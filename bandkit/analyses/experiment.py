@@ -44,8 +44,7 @@ def load_experiment(options: Scenarios) -> Loaded:
     else:
         source = options.scenario or preset_path(str(options.preset))
         experiment = read_scenarios(source)
-        tables = (fit.spec.covariates for own in experiment.scenarios for fit in own.fits)
-        files = [source, *dict.fromkeys(filter(None, tables))]
+        files = [source, *experiment.tables]
     known = [scenario.name for scenario in experiment.scenarios]
     for name in options.only:
         if name not in known:
@@ -77,7 +76,7 @@ def _from_fit(folder: Path, effects: tuple[str, ...]) -> tuple[Experiment, list[
     cells = saved.cell_draws()[:, ::5] if document["method"] == "bayes" else saved.cells()
     rows = document["estimates"] + document["coefficients"]
     truth = fitted_values(problem, cells.reshape(-1, cells.shape[-1]), rows, effects)
-    plan = FitPlan(document["model"], problem.spec, Sampling(), (), truth.covariates)
+    plan = FitPlan(document["model"], problem.spec, Sampling(), (), truth.auxiliary)
     scenario = Scenario("fitted", problem.transitions.layout, truth, (plan,)).scaled({})
     histories = problem.histories
     doubts: dict[WarningCode, tuple[object, str]] = {
@@ -95,7 +94,9 @@ def _from_fit(folder: Path, effects: tuple[str, ...]) -> tuple[Experiment, list[
             "allows. To match it, divide the releases by c-hat with --scale.",
         ),
         "reporting-not-simulated": (
-            (found := document["checks"]["correlation"]) and found.get("with_harvest_rate"),
+            (found := document["checks"]["correlation"])
+            and found.get("with_harvest_rate")
+            and not problem.transitions.model.with_role("reporting"),
             "The simulated reporting rate is constant and known, so rho will look better "
             "determined than with the fit's table.",
         ),

@@ -2,24 +2,33 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bandkit.analyses import result_folder
 from bandkit.analyses.dataset import Dataset, load_dataset
 from bandkit.analyses.fit_document import fit_document
+from bandkit.analyses.outlines import neighbours_of
 from bandkit.analyses.study import Study
 from bandkit.arrays import Vector
 from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.fit import FitDocument
 from bandkit.documents.result import Brief
+from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError
 from bandkit.files.writing import check_replaceable
-from bandkit.harvest.from_fit import mortality_estimates, with_reporting_rates
+from bandkit.harvest.abundance import Abundance
+from bandkit.harvest.from_fit import hunting_share, mortality_estimates
+from bandkit.harvest.input_tables import ReportingRates
+from bandkit.harvest.outside import outside_estimates, with_reporting_rates
+from bandkit.histories.captures import CaptureHistories
 from bandkit.inference.estimates import Estimate
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.fitting.fit import Fit
-from bandkit.inference.problem import build_problem
+from bandkit.inference.problem import Problem, build_problem
+from bandkit.inference.spec.auxiliary import Auxiliary
+from bandkit.inference.spec.formulas import parse_formula
 from bandkit.inference.spec.support import check_support, model_for
 from bandkit.models import MODELS, resolved_name
 from bandkit.progress import SILENT, Progress
@@ -73,23 +82,52 @@ def fit(
         check_replaceable(Path(out), result_folder.MARKER)
     dataset = dataset or supporting_dataset(study)
     fail_on_warnings(study.fail_on, dataset.warnings)  # before the time is spent
-    problem = build_problem(dataset.histories, study)
+    problem = problem_of(study, dataset.histories)
     problem, reporting, warnings = with_reporting_rates(problem, study.reporting_rates)
+    abundance, unused = _abundance(problem, study, reporting)
     fitted = fit_problem(problem, study, c_hat=study.c_hat, progress=progress)
-    estimates, draws = fitted.estimates, None
+    further = (
+        [mortality_estimates(fitted, reporting, study)] if reporting else [*hunting_share(fitted)]
+    )
+    further += abundance.estimates(fitted) if abundance else ()
+    estimates, draws = fitted.estimates + [row for own in further for row in own.estimates], None
     if fitted.sample:
-        parts = [fitted.sample.values]
-        if reporting:
-            mortality, values = mortality_estimates(fitted, reporting, study)
-            estimates, parts = estimates + mortality, [*parts, values]
-        slopes = problem.design.contrasts
-        draws = np.concatenate([*parts, fitted.sample.draws.top_level[..., slopes]], axis=-1)
+        slopes = fitted.sample.draws.top_level[..., problem.design.contrasts]
+        parts: list[Any] = [fitted.sample.values, *(own.draws for own in further), slopes]
+        draws = np.concatenate(parts, axis=-1)
+    warnings += unused
     document = fit_document(study, dataset, fitted, estimates, warnings, progress)
     fail_on_warnings(study.fail_on, document["warnings"])
     result = FitResult(fitted, document, estimates + fitted.coefficients, draws)
     if out is not None:
         result.write(out)
     return result
+
+
+def problem_of(study: Study, histories: CaptureHistories) -> Problem:
+    """The study's model of these birds, with its tables and the neighbours of its places."""
+    years = range(histories.years[0], histories.years[-1] + 1 + study.forecast)
+    terms = (term for text in study.formula for term in parse_formula(text)[1].random)
+    places = {term.across[0] for term in terms if term.kind == "icar"} & histories.groups[0].keys()
+    neighbours = {
+        label: neighbours_of(study, label, list(dict.fromkeys(g[label] for g in histories.groups)))
+        for label in sorted(places)
+    }
+    estimates = outside_estimates(model_for(histories, study), study, years)
+    return build_problem(histories, study, Auxiliary(None, estimates, neighbours))
+
+
+def _abundance(
+    problem: Problem, study: Study, reporting: ReportingRates | None
+) -> tuple[Abundance | None, list[Caution]]:
+    """A study or a job may name the table for `bandkit harvest`, which must not stop other fits."""
+    try:
+        found = Abundance(problem, study, reporting) if study.harvest else None
+    except InputError as error:
+        if "harvest_rate" in problem.transitions.model.rates:
+            raise
+        return None, [Caution("harvest-unused", f"This fit gives no abundance. {error}")]
+    return found, found.warnings if found else []
 
 
 def supporting_dataset(study: Study) -> Dataset:

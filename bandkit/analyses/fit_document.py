@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from bandkit.analyses.dataset import Dataset
+from bandkit.analyses.outlines import outlines_for
 from bandkit.analyses.result_folder import data_sha256
 from bandkit.analyses.study import Study
 from bandkit.checks.options import CheckOptions
@@ -11,6 +12,7 @@ from bandkit.documents.common import EstimateRow
 from bandkit.documents.fit import Diagnostics, FitDocument, FittedData, FittedStructure
 from bandkit.documents.provenance import file_input
 from bandkit.documents.warnings import Caution
+from bandkit.harvest.options import AbundanceOptions
 from bandkit.histories.doubts import UNSAMPLED
 from bandkit.histories.reduction import to_marray
 from bandkit.inference.estimates import Estimate
@@ -29,7 +31,9 @@ def fit_document(
     progress: Progress,
 ) -> FitDocument:
     problem, sample = fit.problem, fit.sample
-    tables = [path for path in (study.covariates, study.reporting_rates) if path and path.is_file()]
+    has_abundance = any(row.quantity.parameter == "N_fall" for row in estimates)
+    named = (study.covariates, study.reporting_rates, has_abundance and study.harvest)
+    tables = [path for path in named if path and path.is_file()]
     checks, doubts = review(fit, study, study, progress)
     # The fit knows which empty occasions its model allows for, and has warned of the rest.
     of_data = [caution for caution in dataset.warnings if caution.code not in UNSAMPLED]
@@ -38,6 +42,7 @@ def fit_document(
         fit.warnings + doubts + warnings,
         model=study.section(ModelSpec) | study.section(CheckOptions),
         priors=sample.priors.described() if sample else None,
+        harvest=study.section(AbundanceOptions),
         seed=fit.seed,
         sampling=sample.settings if sample else None,
     )
@@ -45,8 +50,11 @@ def fit_document(
 
     def marked(rows: list[Estimate]) -> list[EstimateRow]:
         plain = (row.as_json() for row in rows)
-        return marked_estimates(plain, dataset.marks, structure["parameters"])
+        return marked_estimates(
+            plain, dataset.marks, [*structure["parameters"], *structure["derived"]]
+        )
 
+    rows = marked(estimates)
     return {
         **account,
         "command": "fit",
@@ -57,13 +65,14 @@ def fit_document(
         "aicc": fit.aicc,
         "c_hat": fit.c_hat,
         "qaicc": fit.qaicc,
-        "estimates": marked(estimates),
+        "estimates": rows,
         "coefficients": marked(fit.coefficients),
         "diagnostics": _diagnostics(fit),
         "checks": checks,
         "structure": structure,
         "data": _data(fit),
         "places": dataset.places,
+        "outlines": outlines_for(study, problem.histories.groups, rows),
     }
 
 
@@ -94,10 +103,26 @@ def _structure(fit: Fit) -> FittedStructure:
                 "role": parameter.role,
                 "formula": str(structure.formulas.get(parameter.name) or "") or None,
                 "same_as": structure.aliases.get(parameter.name),
-                "fixes": [fix.text for fix in structure.fixes_of(parameter.name)],
+                "fixes": [
+                    fix.text for fix in structure.fixes_of(parameter.name) if fix.precedence >= 0
+                ],
+                "link": parameter.link,
             }
             for parameter in model.parameters
         ],
+        "derived": [
+            {"name": rate.name, "meaning": rate.meaning, "role": rate.role, "definition": text}
+            for rate, text in model.derived
+        ],
+        "outside": [
+            {"parameter": own.parameter, "year": own.year, "value": own.value, "se": own.se}
+            for own in structure.auxiliary.estimates
+            if not own.is_prior
+        ],
+        "neighbours": {
+            label: {place: list(others) for place, others in graph.items()}
+            for label, graph in structure.auxiliary.neighbours.items()
+        },
     }
 
 

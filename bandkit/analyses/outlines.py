@@ -65,7 +65,7 @@ def _atlas(study: Study, label: str, levels: Sequence[str]) -> "Atlas | None":
     from bandkit.selection.places.atlas import flyway_atlas, region_atlas, zone_atlas
 
     atlases = []
-    if (zones := getattr(study, "zones", ())) and (label == "zone" or study.data is not None):
+    if (zones := study.zones) and (label == "zone" or study.data is not None):
         atlases.append(zone_atlas(parse_zones(zones)))
     if label == "flyway":
         atlases.append(flyway_atlas())

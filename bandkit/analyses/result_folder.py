@@ -15,7 +15,7 @@ from bandkit.documents.provenance import SCHEMA_VERSION, file_input
 from bandkit.documents.result import Brief
 from bandkit.documents.warnings import RECORD_CODES, Caution
 from bandkit.errors import InputError, UsageError
-from bandkit.files.serialising import csv_text, json_text
+from bandkit.files.serialising import json_text
 from bandkit.files.writing import is_as_written, result_folder, write_texts
 from bandkit.models import declared
 from bandkit.reports.blocks.estimate_rows import labelled_csv
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bandkit.inference.estimates import Estimate
     from bandkit.inference.fitting.fit import Fit
     from bandkit.inference.problem import Problem
+    from bandkit.inference.spec.auxiliary import Auxiliary
     from bandkit.inference.spec.covariates import Covariates
     from bandkit.inference.spec.options import ModelSpec
 
@@ -38,7 +39,9 @@ _FIGURES = ("estimate", "se", "lower", "upper", "identifiable", "fixed")
 def estimates_csv(document: FitDocument) -> str:
     converged = document["diagnostics"]["converged"]
     rows = [{**row, "converged": converged} for row in document["estimates"]]
-    return labelled_csv(rows, (), (*_FIGURES, "converged", "incomplete"))
+    ahead = ["forecast"] * any("forecast" in row for row in rows)
+    rows = [{**dict.fromkeys(ahead, False), **row} for row in rows]
+    return labelled_csv(rows, (), (*_FIGURES, "converged", "incomplete", *ahead))
 
 
 def data_sha256(histories: "CaptureHistories") -> str:
@@ -58,6 +61,7 @@ def write_fit(
 ) -> None:
     from bandkit.histories.formats.history_csv import history_csv_text
     from bandkit.inference.bayes.posterior_file import write_posterior
+    from bandkit.inference.spec.covariates import covariates_csv
     from bandkit.reports.fit.html import fit_html
 
     files = {
@@ -66,11 +70,8 @@ def write_fit(
         DATA: history_csv_text(fit.problem.histories),
     }
     files[REPORT] = fit_html(json.loads(files[RESULT]))
-    listed = fit.problem.transitions.structure.covariates
-    if covariates := {name: column for name, column in listed.items() if column}:
-        years = sorted({year for column in covariates.values() for year in column})
-        by_year = ([year, *(column.get(year) for column in covariates.values())] for year in years)
-        files[COVARIATES] = csv_text(["year", *covariates], by_year)
+    if covariates := covariates_csv(fit.problem.transitions.structure.covariates):
+        files[COVARIATES] = covariates
     with result_folder(folder, MARKER) as draft:
         write_texts(draft, files)
         if fit.sample and draws is not None:
@@ -149,20 +150,20 @@ class SavedFit(Brief):
 
     @cached_property
     def problem(self) -> "Problem":
-        """The data and the model as fitted. A folder whose tables have changed is refused."""
+        """The data and model as fitted, less forecasts. A folder with changed tables is refused."""
         from bandkit.inference.problem import build_problem
         from bandkit.inference.spec.options import ModelSpec
 
         recorded = self.document["provenance"]["model"] or {}
         settings = {name: recorded[name] for name in ModelSpec.model_fields if name in recorded}
-        settings["model"] = self.document["model"]
+        settings |= {"model": self.document["model"], "forecast": 0}
         settings["covariates"] = self.folder / COVARIATES if recorded["covariates"] else None
         spec, histories = ModelSpec(**settings), self._histories()
         covariates = self._covariates(spec, histories)
         may_be_cut = covariates and not is_as_written(self.folder, COVARIATES)
         try:
             problem = build_problem(
-                histories, spec, covariates, first_release=self.is_first_release
+                histories, spec, self._auxiliary(covariates), first_release=self.is_first_release
             )
         except (UsageError, InputError) as error:
             if may_be_cut:
@@ -190,16 +191,26 @@ class SavedFit(Brief):
             raise damaged(file, sign)
         return histories
 
+    def _auxiliary(self, covariates: "Covariates") -> "Auxiliary":
+        from bandkit.inference.spec.auxiliary import Auxiliary, OutsideEstimate
+
+        structure = self.document["structure"]
+        estimates = tuple(OutsideEstimate(**row) for row in structure.get("outside", ()))
+        return Auxiliary(covariates, estimates, structure.get("neighbours", {}))
+
     def _covariates(self, spec: "ModelSpec", histories: "CaptureHistories") -> "Covariates":
         from bandkit.inference.spec.covariates import named_variables, read_stored_covariates
         from bandkit.inference.spec.structure import RESERVED
 
         named = named_variables(spec).difference(RESERVED, histories.groups[0])
-        return read_stored_covariates(spec.covariates, named) if spec.covariates and named else {}
+        path = spec.covariates  # `direct` is a covariate only if the table has such a column
+        if path is None or not named or (named == {"direct"} and not path.exists()):
+            return {}
+        return read_stored_covariates(path, named, histories.groups)
 
     @cached_property
     def _estimates(self) -> dict[tuple[str, frozenset[Any]], float]:
-        rows = self.document["estimates"]
+        rows = (row for row in self.document["estimates"] if "forecast" not in row)
         return {(row["parameter"], frozenset(row["at"].items())): row["estimate"] for row in rows}
 
     def cells(self) -> "Vector":

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from bandkit.checks.goodness.overall import bootstrap, goodness_of_fit
 from bandkit.checks.goodness.recapture_tests import recapture_tests
 from bandkit.checks.options import CheckOptions
+from bandkit.checks.sensitivity.additivity import additivity
 from bandkit.checks.sensitivity.correlation import correlations
 from bandkit.checks.sensitivity.prior_influence import prior_movement, prior_sensitivity
 from bandkit.documents.fit import Checks
@@ -39,7 +40,7 @@ def review(
 
     with threadpool_limits(1):  # threaded BLAS only spins at these sizes
         return {
-            "correlation": attempt(problem.design.correlations, correlations),
+            "correlation": attempt(problem.design.pairs, correlations),
             "prior_sensitivity": attempt(
                 options.prior_sensitivity, prior_sensitivity, sampling, progress
             ),
@@ -47,6 +48,7 @@ def review(
             "bootstrap": attempt(options.bootstrap, bootstrap, options.bootstrap, progress),
             "recapture_tests": attempt(problem.transitions.model.uses_recaptures, recapture_tests),
             "prior_movement": attempt(fit.sample, prior_movement),
+            "additivity": attempt(problem.transitions.model.with_role("reporting"), additivity),
         }, cautions
 
 

@@ -11,7 +11,7 @@ from bandkit.cli.console import ConsoleProgress, emit, tell, warn
 from bandkit.cli.flags import Format, FormatFlag, StudyFile, with_flags
 from bandkit.documents.fail_on import FailOn
 from bandkit.errors import EXIT_NOT_CONVERGED
-from bandkit.harvest.options import ReportingOptions
+from bandkit.harvest.options import AbundanceOptions
 from bandkit.histories.formats.options import DataFile
 from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.selection.design import CaptureDesign
@@ -23,7 +23,7 @@ from bandkit.selection.source import Database
     ModelSpec,
     Sampling,
     CheckOptions,
-    ReportingOptions,
+    AbundanceOptions,
     Database,
     Selection,
     CaptureDesign,

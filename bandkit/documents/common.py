@@ -110,3 +110,4 @@ class Figures(TypedDict):
 class EstimateRow(Named, Figures):
     median: float
     years: NotRequired[Annotated[list[int], About("Of a cell that follows a covariate or trend.")]]
+    forecast: NotRequired[Annotated[bool, About("True for a year that the data say nothing of.")]]

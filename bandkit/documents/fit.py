@@ -16,6 +16,7 @@ from bandkit.documents.common import (
     Places,
     Share,
 )
+from bandkit.documents.maps import Outlines
 
 
 class ChiSquareRow(TypedDict):
@@ -95,6 +96,18 @@ class CorrelationRow(TypedDict):
 class Correlations(TypedDict):
     classes: list[CorrelationRow]
     with_harvest_rate: NotRequired[Annotated[bool, About("And not with the recovery rate.")]]
+    between: NotRequired[Annotated[list[str], About("The two, where hunting has its own rate.")]]
+
+
+class AdditivityRow(TypedDict):
+    at: At
+    conclusion: Annotated[str | None, About("Null if the fit did not converge.")]
+    verdict: str
+
+
+class Additivity(TypedDict):
+    classes: Annotated[list[AdditivityRow], About("Empty unless the model has the slope.")]
+    limits: Annotated[str, About("What this fit cannot say of additivity.")]
 
 
 class Refit(Correlations):
@@ -131,6 +144,7 @@ class Checks(TypedDict):
     bootstrap: Bootstrap | None
     recapture_tests: RecaptureTests | None
     prior_movement: PriorMovement | None
+    additivity: NotRequired[Additivity | None]
 
 
 class ModeEstimate(Named):
@@ -153,13 +167,28 @@ class Diagnostics(TypedDict):
     rivals: NotRequired[Annotated[list[RivalMode], About("Modes near the best, if several are.")]]
 
 
-class ParameterRow(TypedDict):
+class RateMeaning(TypedDict):
     name: str
     meaning: str
     role: str
+
+
+class DerivedRate(RateMeaning):
+    definition: str
+
+
+class OutsideRow(TypedDict):
+    parameter: str
+    year: Annotated[int | None, About("Null if it holds in all years.")]
+    value: Share
+    se: float
+
+
+class ParameterRow(RateMeaning):
     formula: str | None
     same_as: str | None
     fixes: list[str]
+    link: NotRequired[Annotated[str, About("logit, log or identity. If absent, logit.")]]
 
 
 class FittedStructure(TypedDict):
@@ -167,6 +196,11 @@ class FittedStructure(TypedDict):
     assumptions: list[str]
     age_classes: int
     parameters: list[ParameterRow]
+    derived: NotRequired[list[DerivedRate]]
+    outside: NotRequired[Annotated[list[OutsideRow], About("Rates given with their SEs.")]]
+    neighbours: NotRequired[
+        Annotated[dict[str, dict[str, list[str]]], About("For icar, by label.")]
+    ]
 
 
 class FittedData(TypedDict):
@@ -192,9 +226,10 @@ class FitDocument(AuditedDocument):
     c_hat: Annotated[Figure, About("As given by --c-hat. The estimate is under checks.")]
     qaicc: Figure
     estimates: list[EstimateRow]
-    coefficients: Annotated[list[EstimateRow], About("Contrasts and slopes, on the logit scale.")]
+    coefficients: Annotated[list[EstimateRow], About("Contrasts and slopes, on the link's scale.")]
     diagnostics: Diagnostics
     checks: Checks
     structure: FittedStructure
     data: FittedData
     places: Places
+    outlines: NotRequired[Outlines]

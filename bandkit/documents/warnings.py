@@ -28,6 +28,7 @@ WarningCode = Literal[
     "prior-bound", "prior-dominated", "prior-sensitive", "priors-unused", "refit-not-converged",
     "reporting-rates-unused", "seasons-without-recoveries", "several-modes", "transience",
     "trap-dependence", "wishart-prior", "reporting-rate-trend", "young-only",
+    "covariate-gaps", "forecast-partial", "harvest-unused", "rate-near-one", "spring-by-adults",
     # compare
     "high-pareto-k", "ranking-uncertain", "fit-outdated",
     # harvest

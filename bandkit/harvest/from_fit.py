@@ -1,119 +1,108 @@
-"""Harvest rates and natural mortality by class and year, from a Bayesian Brownie fit."""
+"""What follows from a fit about hunting: harvest rates, its share of deaths, and abundance."""
 
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
 from bandkit.arrays import Vector
-from bandkit.documents.warnings import Caution
-from bandkit.errors import UsageError
-from bandkit.harvest.input_tables import ReportingRates, read_reporting_rates
-from bandkit.harvest.mortality import mortality_draws, rates_everywhere
+from bandkit.documents.common import Doubt
+from bandkit.harvest.input_tables import ReportingRates
+from bandkit.harvest.mortality import mortality_draws
 from bandkit.harvest.options import ReportingOptions
-from bandkit.inference.estimates import Estimate, from_draws
+from bandkit.harvest.seasons import Seasons
+from bandkit.inference.estimates import Estimate, from_draws, from_maximum
 from bandkit.inference.fitting.fit import Fit
-from bandkit.inference.hmm.cells import At, Cell, Subscripts
-from bandkit.inference.hmm.transitions import Transitions
-from bandkit.inference.predictors.design_matrix import Offset
 from bandkit.inference.predictors.quantities import Quantity
-from bandkit.inference.problem import Problem
+from bandkit.inference.spec.distributions import PROBABILITY, Bounds
+
+HUNTING_SHARE = "hunting_share"
 
 
-class _Season(NamedTuple):
-    year: int
-    survival: Cell
-    recovery: Cell
+class FurtherRows(NamedTuple):
+    estimates: list[Estimate]
+    draws: Vector | None
+    """(chains, draws, estimates), for a Bayesian fit."""
 
 
-def with_reporting_rates(
-    problem: Problem, table: Path | None
-) -> tuple[Problem, ReportingRates | None, list[Caution]]:
-    """The problem with rho on the harvest rate, and the rates if they also give mortality."""
-    transitions, model = problem.transitions, problem.transitions.model
-    gives_mortality = (model.name, problem.spec.method) == ("brownie", "bayes")
-    moves_rho = problem.design.correlations and not model.recovers_given_death
-    if table is None:
-        return problem, None, []
-    if not (gives_mortality or moves_rho):
-        message = (
-            "--reporting-rates serves only a Bayesian brownie fit, and --time correlated with a "
-            "recovery rate f."
-        )
-        return problem, None, [Caution("reporting-rates-unused", message)]
-    if set(transitions.layout.intervals) != {1}:
-        raise UsageError("--reporting-rates needs yearly occasions, and --intervals has others.")
-    reporting = read_reporting_rates(table)
-    if moves_rho:
-        problem = problem.with_offset(_reporting_offset(problem, reporting))
-    if not gives_mortality:
-        return problem, None, []
-    rates_everywhere(reporting, sorted({season.year for season in _seasons(transitions).values()}))
-    return problem, reporting, []
+def further_rows(
+    fit: Fit,
+    rows: Sequence[Quantity],
+    function: Callable[[Vector], Vector],
+    doubts: Sequence[Doubt | None],
+    bounds: Bounds,
+    other_cv: Vector | float = 0.0,
+) -> FurtherRows:
+    """Of a function of the coefficients. At a maximum, `other_cv` adds an independent error."""
+    if fit.sample:
+        draws = function(fit.sample.draws.coefficients)
+        return FurtherRows(from_draws(rows, draws, doubts), draws)
+    values = function(fit.point)
+    se = np.hypot(fit.standard_errors(function), other_cv * values)
+    return FurtherRows(from_maximum(rows, values, se, doubts, bounds), None)
 
 
-def _reporting_offset(problem: Problem, reporting: ReportingRates) -> Offset:
-    """What reporting adds to each year's logit of recovery, so that its effects are harvest's."""
-    transitions, histories = problem.transitions, problem.histories
-    name = transitions.model.with_role("recovery")[0]
-    cells = (cell for cell in transitions.cells if cell.parameter == name and cell.fixed is None)
-    rates = rates_everywhere(reporting, sorted({int(dict(cell.at)["time"]) for cell in cells}))
-    usual = np.exp(np.mean([np.log(rate.value) for rate in rates.values()]))
-    # The logit is nearly the log, and the rest is taken at the rate of direct recoveries.
-    direct = histories.recovered[np.arange(len(histories.count)), histories.first] > 0
-    f = np.clip(histories.count @ direct / histories.birds, 1e-4, usual / 2)
-    by_year = {}
-    for year, rate in rates.items():
-        own = f * rate.value / usual
-        by_year[year] = float(logit(own) - logit(f)), rate.se / rate.value / (1 - own)
-    return Offset(name, by_year)
-
-
-def mortality_estimates(
-    fit: Fit, reporting: ReportingRates, options: ReportingOptions
-) -> tuple[list[Estimate], Vector]:
-    """The estimates, and their (chains, draws, estimates) draws."""
+def table_rates(
+    fit: Fit, seasons: Seasons, reporting: ReportingRates, options: ReportingOptions
+) -> dict[str, Vector]:
+    """(chains, draws, seasons) of each rate that a fit of S and f gives with the table."""
     assert fit.sample is not None
-    transitions, seasons = fit.problem.transitions, _seasons(fit.problem.transitions)
-    cells = fit.problem.design.cell_values(fit.sample.draws.coefficients)
-    flat = np.concatenate(cells)
+    coefficients = fit.sample.draws.coefficients
+    survival, recovery = (
+        seasons.rate(name).at(fit.problem, np.concatenate(coefficients)) for name in "Sf"
+    )
     rates = mortality_draws(
-        flat[:, [transitions.index.get(season.survival, 0) for season in seasons.values()]],
-        flat[:, [transitions.index[season.recovery] for season in seasons.values()]],
-        [season.year for season in seasons.values()],
+        survival,
+        recovery,
+        seasons.years,
         reporting,
         crippling_loss=options.crippling_loss,
         crippling_loss_se=options.crippling_loss_se,
         seed=fit.seed,
     )
-    doubt_of = {(row.quantity.parameter, row.quantity.at): row.doubt for row in fit.estimates}
+    return {name: draws.reshape(*coefficients.shape[:2], -1) for name, draws in rates.items()}
+
+
+def mortality_estimates(
+    fit: Fit, reporting: ReportingRates, options: ReportingOptions
+) -> FurtherRows:
+    seasons = Seasons(fit.problem, "f", "S")
+    survival = seasons.rate("S")
+    of_recovery, of_survival = seasons.rate("f").doubts(fit), survival.doubts(fit)
     quantities, doubts, columns = [], [], []
-    for name, draws in rates.items():
-        for column, (at, season) in enumerate(seasons.items()):
-            used = [season.recovery] + [season.survival] * (name == "natural_mortality")
-            if all(cell in transitions.index for cell in used):  # the last S may be no parameter
+    for name, draws in table_rates(fit, seasons, reporting, options).items():
+        needs_survival = name == "natural_mortality"
+        for column, at in enumerate(seasons.at):
+            if survival.is_known[column] or not needs_survival:
                 quantities.append(Quantity(name, at))
-                doubts.append(next(filter(None, (doubt_of.get(cell[:2]) for cell in used)), None))
-                columns.append(draws[:, column].reshape(cells.shape[:2]))
+                doubts.append(
+                    of_recovery[column] or (of_survival[column] if needs_survival else None)
+                )
+                columns.append(draws[..., column])
     values = np.stack(columns, axis=-1)
-    return from_draws(quantities, values, doubts), values
+    return FurtherRows(from_draws(quantities, values, doubts), values)
 
 
-def _seasons(transitions: Transitions) -> dict[At, _Season]:
-    structure, lookup = transitions.structure, transitions.lookup
-    used = [*structure.formulas["S"].variables, *structure.formulas["f"].variables]
-    used += [variable for fix in structure.fixes for variable in fix.target.variables]
-    yearly = ("time", "trend", *structure.covariates)
-    variables = (*dict.fromkeys(name for name in used if name not in yearly), "time")
-    seasons = {}
-    for bird, occasion in transitions.intervals:
-        survival, recovery = (
-            lookup.cell(name, bird, occasion, Subscripts()) for name in ("S", "f")
+def hunting_share(fit: Fit) -> Iterator[FurtherRows]:
+    """Each class's kill, or else its harvest, over its deaths in the years with a season."""
+    problem, model = fit.problem, fit.problem.transitions.model
+    name = next((name for name in ("kill_rate", "harvest_rate") if name in model.rates), None)
+    if name is None:
+        return
+    seasons = Seasons(problem, name, model.annual_survival)
+    hunted, survival = seasons.rate(name), seasons.rate(model.annual_survival)
+    doubts = [a or b for a, b in zip(hunted.doubts(fit), survival.doubts(fit), strict=True)]
+    classes = defaultdict(list)
+    for index in np.flatnonzero(survival.is_known).tolist():
+        classes[Quantity(HUNTING_SHARE, seasons.at[index][:-1])].append(index)
+    years = [[n for n in own if not doubts[n]] or own for own in classes.values()]
+
+    def shares(coefficients: Vector) -> Vector:
+        killed, died = hunted.at(problem, coefficients), 1 - survival.at(problem, coefficients)
+        return np.stack([killed[..., own].sum(-1) / died[..., own].sum(-1) for own in years], -1)
+
+    if classes:
+        yield further_rows(
+            fit, list(classes), shares, [doubts[own[0]] for own in years], PROBABILITY
         )
-        if recovery in transitions.index and recovery.fixed != 0:
-            at = lookup.at(variables, bird, occasion, Subscripts())
-            seasons[at] = _Season(transitions.layout.years[occasion], survival, recovery)
-    return {
-        at: seasons[at] for at in sorted(seasons, key=lambda at: transitions.rank(Cell("f", at)))
-    }

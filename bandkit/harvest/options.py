@@ -9,7 +9,7 @@ from bandkit.settings import Settings
 
 
 class ReportingOptions(Settings):
-    """What turns a recovery rate into harvest and kill rates. `fit` takes these too."""
+    """What turns a recovery rate into harvest and kill rates."""
 
     reporting_rates: Path | None = Field(
         None, description="A table of year, reporting_rate, se, and optionally recovery region."
@@ -29,8 +29,8 @@ class ReportingOptions(Settings):
         return self
 
 
-class HarvestOptions(ReportingOptions):
-    """The tables and constants behind harvest rates, abundance and derivation."""
+class AbundanceOptions(ReportingOptions):
+    """With what turns a harvest rate into abundance. `fit` takes these too."""
 
     harvest: Path | None = Field(
         None, description="A table of year, harvest, se, and optionally group columns."
@@ -38,6 +38,11 @@ class HarvestOptions(ReportingOptions):
     harvest_correction: float = Field(
         1, gt=0, le=100, description="Multiplies each harvest and its SE."
     )
+
+
+class HarvestOptions(AbundanceOptions):
+    """The tables and constants behind harvest rates, abundance and derivation."""
+
     populations: Path | None = Field(
         None,
         description="For derivation: a table of origin, population, se, and optionally year "

@@ -37,7 +37,11 @@ class Estimate:
             "doubt": self.doubt,
             "fixed": self.quantity.fixed,
         }
-        return {**row, "years": list(self.quantity.years)} if self.quantity.years else row
+        if self.quantity.years:
+            row["years"] = list(self.quantity.years)
+        if self.quantity.forecast:
+            row["forecast"] = True
+        return row
 
 
 def from_draws(
@@ -58,22 +62,23 @@ def from_maximum(
     values: Vector,
     se: Vector,
     doubts: Sequence[Doubt | None],
-    bounds: tuple[float, float],
+    bounds: tuple[float, float] | Vector,
 ) -> list[Estimate]:
-    """Wald intervals, on the logit or log scale where the values are bounded, as MARK's are."""
-    low, high = bounds
+    """Wald intervals, on the logit or log scale where the values are bounded, as MARK's are.
+
+    `bounds` has the lowest and the highest possible value: of all, or of each.
+    """
+    low, high = (np.broadcast_to(bound, values.shape)[:, None] for bound in bounds)
     se = np.where([doubt is None for doubt in doubts], se, np.nan)
     reach = Z95 * se[:, None] * [-1, 1]
-    above = (values - low)[:, None]
+    above, below = values[:, None] - low, high - values[:, None]
     with np.errstate(all="ignore"):
-        if np.isfinite(high):
-            below = high - low - above
-            odds = np.exp(-reach * (high - low) / (above * below)) * below / above
-            interval = low + (high - low) / (1 + odds)
-        elif np.isfinite(low):
-            interval = low + above * np.exp(reach / above)
-        else:
-            interval = values[:, None] + reach
+        odds = np.exp(-reach * (high - low) / (above * below)) * below / above
+        interval = np.select(
+            [np.isfinite(high) & (below >= 0) & (above >= 0), np.isfinite(low) & np.isinf(high)],
+            [low + (high - low) / (1 + odds), low + above * np.exp(reach / above)],
+            values[:, None] + reach,
+        )
     interval = np.where(reach == 0, values[:, None], interval)
     return _rows(quantities, np.c_[values, se, interval, values], doubts)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit, rel_entr
 
 from bandkit.arrays import Vector
 from bandkit.histories.captures import CaptureHistories
@@ -14,7 +15,10 @@ from bandkit.inference.predictors.design_matrix import DesignMatrix
 
 
 class Likelihood:
-    """As in MARK: conditional on first release, with no multinomial constant."""
+    """As in MARK: conditional on first release, with no multinomial constant.
+
+    Outside estimates of rates count as binomial data, whose term is 0 at their own values.
+    """
 
     def __init__(self, design: DesignMatrix, histories: CaptureHistories, c_hat: float = 1) -> None:
         """With `c_hat`, a quasi-likelihood: each bird counts for 1 / c_hat."""
@@ -30,15 +34,26 @@ class Likelihood:
         self._parts[program.OUTPUT_WEIGHT] = np.array(list(weights.values())) / c_hat
         self._parts[program.CELL_FIXED] = np.append(design.parts[program.CELL_FIXED], IRRELEVANT)
         self._program = self.packed_with({})
+        self._outside = np.array(list(design.outside), dtype=int)
+        self._shares, self._trials = np.reshape(
+            [(e.value, e.trials) for e in design.outside.values()], (-1, 2)
+        ).T
         self._kernel: Callable[..., float] = program.kernel("log_likelihood")
 
     def __call__(self, coefficients: Vector) -> tuple[float, Vector]:
         """The log-likelihood and its gradient. Effects left off the end count as zero."""
         whole, gradient = np.zeros((2, self.design.size))
         whole[: len(coefficients)] = coefficients
-        return self._kernel(whole, gradient, *self._program), gradient[: len(coefficients)]
+        loglik = self._kernel(whole, gradient, *self._program)
+        if len(self._outside):
+            fitted = expit(whole[self._outside])
+            misfit = rel_entr(self._shares, fitted) + rel_entr(1 - self._shares, 1 - fitted)
+            loglik -= float(self._trials @ misfit)
+            gradient[self._outside] += self._trials * (self._shares - fitted)
+        return loglik, gradient[: len(coefficients)]
 
     def packed_with(self, priors: program.Parts, size: int = 0) -> program.Program:
+        """Of the birds alone. In a posterior the outside estimates are priors."""
         cells, fixed = len(self.transitions.cells) + 1, len(self.design.fixed)
         return program.pack(self._parts | priors, cells, self.tape.slots, fixed, size)
 

@@ -1,18 +1,22 @@
 """Data and a model, ready for either backend."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from bandkit.documents.warnings import Caution
 from bandkit.histories.captures import CaptureHistories
+from bandkit.inference.hmm.derived import beyond_forecast
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.predictors.design_matrix import DesignMatrix, Offset
+from bandkit.inference.predictors.gaps import listed, no_value
 from bandkit.inference.predictors.quantities import Quantities
-from bandkit.inference.spec.covariates import Covariates, named_variables, read_covariates
+from bandkit.inference.spec.auxiliary import Auxiliary
+from bandkit.inference.spec.covariates import named_variables, read_covariates
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.inference.spec.structure import RESERVED, resolve_structure
-from bandkit.inference.spec.support import check_support, model_for, reduced_for
+from bandkit.inference.spec.support import check_support, model_for, reduced_for, supported
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +64,11 @@ class Problem:
 def build_problem(
     histories: CaptureHistories,
     spec: ModelSpec,
-    covariates: Covariates | None = None,
+    auxiliary: Auxiliary | None = None,
     *,
     first_release: bool = False,
 ) -> Problem:
-    """`covariates` stands in for the file that `spec` names.
+    """Unless `auxiliary` holds the covariates, they are read from the file that `spec` names.
 
     `first_release` asks for the model as release 0.1 had it, to read a result of that release.
     """
@@ -73,11 +77,30 @@ def build_problem(
     model = model.as_first_released() if first_release else model
     check_support(model, histories, spec)
     histories, warnings = reduced_for(model, histories, spec.unobservable)
-    if covariates is None and spec.covariates:
-        taken = (*RESERVED, *histories.groups[0])
-        covariates = read_covariates(spec.covariates, named_variables(spec), taken)
     layout = StudyLayout.of(histories)
-    transitions = Transitions(resolve_structure(model, layout, spec, covariates), layout)
+    auxiliary = supported(model, layout, spec, auxiliary or Auxiliary())
+    if spec.covariates and auxiliary.covariates is None:
+        covariates = read_covariates(
+            spec.covariates, named_variables(spec), layout.groups, RESERVED
+        )
+        auxiliary = replace(auxiliary, covariates=covariates)
+    transitions = Transitions(resolve_structure(model, layout, spec, auxiliary), layout)
     design = DesignMatrix(transitions)
+    warnings += _gaps(design, spec)
+    if spec.forecast and (barred := beyond_forecast(transitions.structure)):
+        why = "; ".join(f"{name} {reason}" for name, reason in barred.items())
+        warnings.append(Caution("forecast-partial", f"Some rates have no forecast: {why}."))
     likelihood = Likelihood(design, histories)
     return Problem(spec, histories, transitions, design, likelihood, Quantities(design), warnings)
+
+
+def _gaps(design: DesignMatrix, spec: ModelSpec) -> Iterator[Caution]:
+    for name in dict.fromkeys(name for name, _ in design.gaps):
+        keys = [key for own, key in design.gaps if own == name]
+        if spec.method == "mle":
+            raise no_value(name, keys, "Only a Bayesian fit fills gaps.")
+        yield Caution(
+            "covariate-gaps",
+            f"The covariate '{name}' has no value for {listed(keys)}. The fit fills each from the "
+            "mean and SD of its other values, which takes the missing years to be ordinary ones.",
+        )

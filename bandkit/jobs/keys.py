@@ -10,8 +10,9 @@ from bandkit.analyses.study import Study
 from bandkit.checks.options import CheckOptions, CompareOptions
 from bandkit.documents.fail_on import FailOn
 from bandkit.errors import UsageError
-from bandkit.harvest.options import HarvestOptions, ReportingOptions
+from bandkit.harvest.options import AbundanceOptions, HarvestOptions
 from bandkit.histories.formats.options import DataFile
+from bandkit.inference.spec.ages import parse_age_bins
 from bandkit.inference.spec.constraints import parse_fix, parse_share, parse_target
 from bandkit.inference.spec.formulas import parse_formula
 from bandkit.inference.spec.options import ModelSpec, Sampling
@@ -47,7 +48,7 @@ _SELECTING = _keys(Selection, CaptureDesign, FailOn)
 KEYS = {
     "marray": _SELECTING | _keys(DataFile) | {"model", "age_classes", "live"},
     "histories": _SELECTING | _keys(DataFile) | {"model"},
-    "fit": _SELECTING | _keys(DataFile, ModelSpec, Sampling, CheckOptions, ReportingOptions),
+    "fit": _SELECTING | _keys(DataFile, ModelSpec, Sampling, CheckOptions, AbundanceOptions),
     "compare": _keys(Comparison),
     "harvest": _SELECTING | _keys(HarvestOptions),
     "power": _keys(PowerOptions) - _keys(Workers),
@@ -85,7 +86,10 @@ def _check_fit(study: Study) -> None:
     named += [parse_fix(text).target.name for text in study.fix]
     named += [name for text in study.share for name in parse_share(text)]
     names = ALIASES.get(study.model, [study.model])
-    models = [declared(name, study.recovery, resightings=True) for name in names]
+    named += [parse_age_bins(text)[0] for text in study.age_bins]
+    models = [
+        declared(name, study.recovery, True, post) for name in names for post in (False, True)
+    ]
     known = dict.fromkeys(parameter.name for model in models for parameter in model.parameters)
     if unknown := [name for name in named if name not in known]:
         raise UsageError(

@@ -7,7 +7,7 @@ from bandkit.errors import UsageError
 from bandkit.models.declaration import Model
 
 MODELS: dict[str, Model] = {
-    name: getattr(import_module(f"{__name__}.{name}"), name.upper())
+    name.replace("_", "-"): getattr(import_module(f"{__name__}.{name}"), name.upper())
     for name in (
         "brownie",
         "seber",
@@ -18,6 +18,11 @@ MODELS: dict[str, Model] = {
         "kendall2013",
         "multistate",
         "kendall2006",
+        "seasonal",
+        "harvest_rate",
+        "kill_rate",
+        "hazards",
+        "additivity",
     )
 }
 ALIASES = {"kendall": ("kendall2013", "kendall2006")}
@@ -34,9 +39,12 @@ def resolved_name(name: str | None, has_states: bool) -> str:
     return ALIASES[name][has_states] if name in ALIASES else name
 
 
-def declared(name: str, recovery: str | None = None, resightings: bool = False) -> Model:
+def declared(
+    name: str, recovery: str | None = None, resightings: bool = False, post_season: bool = False
+) -> Model:
     """A model by name, in the form asked for if it has several."""
     model = MODELS[name]
+    model = (post_season and model.with_post_season) or model
     if model.form and model is model.form(None, False):
         model = model.form(recovery, resightings)
     elif model.form:  # an altered copy, which the original's forms would undo

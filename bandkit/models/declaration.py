@@ -9,18 +9,36 @@ movement
 capture
     The probability that a bird with that status is caught on the occasion.
 
+A table may name `derived` rates, which are defined from the parameters and reported with them.
+
 A declaration is checked when it is made, and raises `DeclarationError`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
-from bandkit.models.tables import DeclarationError, Fate, Move, read_fates, read_moves, require_word
+from bandkit.models.probability import Probability
+from bandkit.models.tables import (
+    DeclarationError,
+    Fate,
+    Move,
+    read_fates,
+    read_moves,
+    read_probability,
+    require_word,
+)
 from bandkit.models.validation import check_model
 
-Role = Literal["survival", "recovery", "capture", "resighting", "movement"]
+Role = Literal[
+    "survival", "recovery", "capture", "resighting", "movement", "reporting", "loss", "slope"
+]
+Link = Literal["logit", "log", "identity"]
+OUTSIDE_ROLES = ("reporting", "loss")
+"""Rates that all birds share, and that standard bands alone say nothing of."""
+STEADY_ROLES = (*OUTSIDE_ROLES, "slope")
+"""Those that `--time` leaves alone."""
 ROLE_OF_ENCOUNTER = {"recaptures": "capture", "recoveries": "recovery", "resightings": "resighting"}
 _SUBSCRIPTS = ("state", "to", "area", "secondary")
 
@@ -43,10 +61,19 @@ class Parameter:
     per_year: Literal["throughout", "at least once"] | None = None
     """Over t years, a rate x that must hold throughout is x^t, as survival always is. One of an
     event at least once is 1 - (1 - x)^t. Any other is per interval."""
+    link: Link = "logit"
+    prior: str = "uniform(0,1)"
+    """The default for each class's mean."""
+    years_on: int = 0
+    """1 for a stretch that begins after New Year, whose `time` is the year after the interval's."""
+
+    def defined_as(self, definition: str) -> "Derived":
+        return Derived(self, definition)
 
     def __post_init__(self) -> None:
         where = f"The parameter {self.name}"
         require_word(self.role, get_args(Role), where)
+        require_word(self.link, get_args(Link), where)
         require_word(self.per_year or "throughout", ("throughout", "at least once"), where)
         for variable in (*self.by, *self.also_by):
             require_word(variable, _SUBSCRIPTS, where)
@@ -54,6 +81,15 @@ class Parameter:
             raise DeclarationError(f"{where} needs a plain name of its own, and a guess in (0, 1).")
         if self.sums_over and (self.by != ("state", self.sums_over) or "secondary" in self.by):
             raise DeclarationError(f'{where} adds up to 1, so it is by ("state", "to" or "area").')
+        if self.link != "logit" and (self.sums_over or self.per_year):
+            raise DeclarationError(f"{where} has no logit link, so no sums_over or per_year.")
+
+
+class Derived(NamedTuple):
+    """A rate that follows from the parameters, and from the derived rates before it."""
+
+    rate: Parameter
+    definition: str
 
 
 @dataclass(frozen=True)
@@ -74,6 +110,11 @@ class Model:
     """For a model that has several: the one for a `--recovery`, with or without resightings."""
     captures_by_interval: bool = False
     """Keeps a robust design to the rule of other models: see `ages_before_capture`."""
+    derived: tuple[Derived, ...] = ()
+    post_season: str | None = None
+    """The parameter with which a bird banded after a season survives to the next occasion."""
+    with_post_season: "Model | None" = None
+    """The form that the model takes if the data have such birds."""
 
     def __post_init__(self) -> None:
         try:
@@ -87,6 +128,23 @@ class Model:
     @property
     def survival(self) -> str:
         return self.with_role("survival")[0]
+
+    @property
+    def annual_survival(self) -> str:
+        """The name of the chance of living through a year: a parameter or a derived rate."""
+        return (
+            str(next(fate.probability for fate in self.fates if fate.survives))
+            if self.derived
+            else self.survival
+        )
+
+    @property
+    def survival_is_natural(self) -> bool:
+        """Whether `survival` leaves hunting out, which then lowers annual survival by itself."""
+        lives = {
+            name for fate in self.fates if fate.survives for name in fate.probability.parameters
+        }
+        return not lives.isdisjoint(self.with_role("recovery"))
 
     @property
     def recapture(self) -> str | None:
@@ -109,16 +167,28 @@ class Model:
             fate.probability.at(rates) for fate in self.fates if fate.seen_as == "recovered"
         )
 
+    @cached_property
+    def rates(self) -> dict[str, Parameter]:
+        """The parameters, then the derived rates, by name."""
+        return {own.name: own for own in (*self.parameters, *(d.rate for d in self.derived))}
+
     def parameter(self, name: str) -> Parameter:
-        return next(parameter for parameter in self.parameters if parameter.name == name)
+        return self.rates[name]
+
+    @cached_property
+    def definitions(self) -> dict[str, Probability]:
+        found: dict[str, Probability] = {}
+        for rate, text in self.derived:
+            found[rate.name] = read_probability(text, found, f"the derived rate {rate.name}")
+        return found
 
     @cached_property
     def fates(self) -> tuple[Fate, ...]:
-        return tuple(read_fates(self.fate))
+        return tuple(read_fates(self.fate, self.definitions))
 
     @cached_property
     def moves(self) -> tuple[Move, ...]:
-        return tuple(read_moves(self.movement))
+        return tuple(read_moves(self.movement, self.definitions))
 
     @cached_property
     def statuses(self) -> tuple[str, ...]:

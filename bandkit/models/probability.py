@@ -1,6 +1,7 @@
 """A probability as a model's table writes it, such as `(1 - S) * r`."""
 
 import ast
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol, TypeVar
 
@@ -19,6 +20,9 @@ class Arithmetic(Protocol[T]):
     def times(self, left: T, right: T) -> T: ...
     def minus(self, left: T, right: T) -> T: ...
     def total(self, terms: Iterable[T]) -> T: ...
+
+    def decay(self, hazard: T) -> T:
+        """exp(-hazard)"""
 
 
 class Numbers:
@@ -39,19 +43,26 @@ class Numbers:
     def total(self, terms: Iterable[Any]) -> Any:
         return sum(terms)
 
+    def decay(self, hazard: Any) -> Any:
+        return math.e**-hazard
+
 
 NUMBERS = Numbers()
 
 
 class Probability:
-    """Parameter names, 1, +, - and *. `sum(...)` adds over the recovery areas."""
+    """Names, 1, +, - and *; `exp(-h)` of a hazard; and `sum(...)` over the recovery areas."""
 
-    def __init__(self, text: str) -> None:
-        """Raises `SyntaxError` for anything else."""
-        self._tree = ast.parse(text, mode="eval").body
+    def __init__(self, text: str, derived: Mapping[str, "Probability"] | None = None) -> None:
+        """A name is a parameter's, or one of `derived`. Raises `SyntaxError` for anything else."""
+        self._tree, self._derived = ast.parse(text, mode="eval").body, dict(derived or {})
         met: dict[str, float] = {}
         self.evaluate(NUMBERS, lambda name, _: met.setdefault(name, 0.0), 0, 1)
         self.parameters = tuple(met)
+        calls = (node for node in ast.walk(self._tree) if isinstance(node, ast.Call))
+        self.hazards = [ast.unparse(c.args[0])[1:] for c in calls if ast.unparse(c.func) == "exp"]
+        """The names in its own text that stand in `exp(-h)`, once for each time."""
+        self.names = [node.id for node in ast.walk(self._tree) if isinstance(node, ast.Name)]
         self.is_product = not any(isinstance(n, ast.Add | ast.Sub) for n in ast.walk(self._tree))
 
     def __str__(self) -> str:
@@ -70,6 +81,8 @@ class Probability:
             match node:
                 case ast.Constant(value=1):
                     return using.indicator(True)
+                case ast.Name(id=name) if name in self._derived:
+                    return self._derived[name].evaluate(using, rate, area, areas)
                 case ast.Name(id=name):
                     return rate(name, area)
                 case ast.BinOp(left=left, op=ast.Mult(), right=right):
@@ -80,6 +93,12 @@ class Probability:
                     return using.total([value(left, area), value(right, area)])
                 case ast.Call(func=ast.Name(id="sum"), args=[term], keywords=[]):
                     return using.total(value(term, each) for each in range(areas))
+                case ast.Call(
+                    func=ast.Name(id="exp"),
+                    args=[ast.UnaryOp(op=ast.USub(), operand=ast.Name(id=name))],
+                    keywords=[],
+                ):
+                    return using.decay(rate(name, area))
             raise SyntaxError(ast.unparse(node))
 
         return value(self._tree, area)

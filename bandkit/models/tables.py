@@ -1,7 +1,7 @@
 """Reading the `fate` and `movement` tables of a declaration."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from bandkit.errors import UsageError, did_you_mean
@@ -27,15 +27,27 @@ class Move(NamedTuple):
     where: str
 
 
-def read_fates(table: str) -> Iterator[Fate]:
-    for fate, seen_as, probability, where in _rows(table, "fate", ["fate", "seen as"]):
+Definitions = Mapping[str, Probability]
+
+
+def read_fates(table: str, derived: Definitions) -> Iterator[Fate]:
+    for fate, seen_as, probability, where in _rows(table, "fate", ["fate", "seen as"], derived):
         require_word(fate, ("survives", "dies"), where)
         seen = ("nothing", "resighted") + ("recovered",) * (fate == "dies")
         yield Fate(fate == "survives", require_word(seen_as, seen, where), probability, where)
 
 
-def read_moves(table: str) -> Iterator[Move]:
-    return map(Move._make, _rows(table, "movement", ["from", "to"]))
+def read_moves(table: str, derived: Definitions) -> Iterator[Move]:
+    return map(Move._make, _rows(table, "movement", ["from", "to"], derived))
+
+
+def read_probability(text: str, derived: Definitions, where: str) -> Probability:
+    try:
+        return Probability(text, derived)
+    except SyntaxError:
+        raise DeclarationError(
+            f"{where}: use only parameters, 1, + - *, sum() and exp(-hazard)."
+        ) from None
 
 
 def require_word(word: str, known: tuple[str, ...], where: str) -> str:
@@ -46,7 +58,9 @@ def require_word(word: str, known: tuple[str, ...], where: str) -> str:
     return word
 
 
-def _rows(table: str, name: str, keys: list[str]) -> Iterator[tuple[str, str, Probability, str]]:
+def _rows(
+    table: str, name: str, keys: list[str], derived: Definitions
+) -> Iterator[tuple[str, str, Probability, str]]:
     lines = [re.split(r"\s{2,}|\t", line.strip()) for line in table.splitlines() if line.strip()]
     if lines[:1] != [[*keys, "probability"]] or len(lines) < 2:
         raise DeclarationError(
@@ -56,8 +70,4 @@ def _rows(table: str, name: str, keys: list[str]) -> Iterator[tuple[str, str, Pr
         where = f"{name} row {number} ({' | '.join(cells)})"
         if len(cells) != 3:
             raise DeclarationError(f"{where}: write three columns, two or more spaces apart.")
-        try:
-            probability = Probability(cells[2])
-        except SyntaxError:
-            raise DeclarationError(f"{where}: use only parameters, 1, + - * and sum().") from None
-        yield cells[0], cells[1], probability, where
+        yield cells[0], cells[1], read_probability(cells[2], derived, where), where

@@ -20,13 +20,14 @@ _OWN_FATE = re.compile(
 
 def check_model(model: "Model") -> None:
     names = tuple(parameter.name for parameter in model.parameters)
-    if len(set(names)) < len(names):
-        raise DeclarationError(f"two of the parameters {', '.join(names)} have one name.")
+    if len(model.rates) < len(every := (*names, *(own.rate.name for own in model.derived))):
+        raise DeclarationError(f"two of the parameters {', '.join(every)} have one name.")
     used = {model.capture, model.recapture if model.uses_secondaries else None}
     rows: list[Fate | Move] = [*model.fates, *model.moves]
     for row in rows:
         used.update(require_word(name, names, row.where) for name in row.probability.parameters)
         _check_subscripts(model, row)
+    _check_derived(model, rows, names)
     if model.capture is not None:
         require_word(model.capture, tuple(model.with_role("capture")), "capture")
     for parameter in model.parameters:
@@ -48,13 +49,35 @@ def check_model(model: "Model") -> None:
     _check_survival(model)
 
 
+def _check_derived(model: "Model", rows: Sequence[Fate | Move], names: tuple[str, ...]) -> None:
+    texts = {row.where: row.probability for row in rows}
+    for name, definition in model.definitions.items():
+        texts[where := f"the derived rate {name}"] = definition
+        for used in definition.parameters:
+            parameter = model.parameter(require_word(used, names, where))
+            if parameter.by or parameter.also_by:
+                raise DeclarationError(f"{where}: {used} has subscripts, which it cannot carry.")
+    hazards = {own.name for own in model.parameters if own.link == "log"}
+    for where, chance in texts.items():
+        if sorted(chance.hazards) != sorted(name for name in chance.names if name in hazards):
+            raise DeclarationError(
+                f"{where}: exp(-h) is for a parameter with the log link, which stands nowhere else."
+            )
+    if model.post_season is not None:
+        summers = tuple(own.name for own in model.parameters if own.years_on == 1)
+        require_word(model.post_season, summers, "post_season, a parameter with years_on=1")
+        if model.uses_recaptures or model.uses_resightings:
+            raise DeclarationError("post_season is for models of dead recoveries alone.")
+
+
 def _check_survival(model: "Model") -> None:
     """Such a parameter is raised to an interval's length, which is wrong for a mortality."""
     if not (names := model.with_role("survival")):
         raise DeclarationError("one parameter needs the role survival.")
     for name, row in product(names, (fate for fate in model.fates if fate.survives)):
         rates = {own.name: own.guess * (own.name != name) for own in model.parameters}
-        if name in row.probability.parameters and row.probability.at(rates):
+        is_chance = model.parameter(name).link == "logit"
+        if is_chance and name in row.probability.parameters and row.probability.at(rates):
             raise DeclarationError(
                 f"{row.where}: birds survive with {name} at 0, so it is no survival."
             )

@@ -70,7 +70,8 @@ def test_the_spreadsheet_guard_is_no_part_of_a_name(tmp_path, name, values):
     fitted(tmp_path, name, values)
     assert f",'{name}\n" in (tmp_path / "mle/covariates.csv").read_text()
     covariates = bandkit.load_fit(tmp_path / "mle").problem.transitions.structure.covariates
-    assert covariates == {name: dict(enumerate(values, 1))}
+    assert list(covariates) == [name]
+    assert covariates[name].values == {(year,): value for year, value in enumerate(values, 1)}
     assert simulated(tmp_path / "mle").histories[0].birds == 3600
 
 

@@ -23,7 +23,11 @@ from bandkit.resources import bundled
 RATES = {
     **{"S": 0.7, "Phi": 0.7, "f": 0.08, "r": 0.25, "p": 0.45, "F": 0.85, "F_prime": 0.3},
     **{"R": 0.3, "R_prime": 0.2, "a_prime": 0.5, "a_double_prime": 0.8, "tau": 0.5},
+    **{"S_winter": 0.8, "S_summer": 0.85, "S_natural": 0.8, "S0": 0.8, "h_natural": 0.25},
+    **{"harvest_rate": 0.12, "kill_rate": 0.15, "h_hunt": 0.16, "additivity": 0.7},
+    **{"reporting_rate": 0.7, "crippling_loss": 0.2},
 }
+_KNOWN = ("reporting_rate", "crippling_loss", "additivity")
 _ROWS = ("group", "count", "captured", "recovered", "resighted", "removed")
 
 
@@ -31,12 +35,14 @@ def simulated(name, rng, birds=300, years=7, **rates):
     """Adults under constant rates. Models with states, areas or secondaries have two of each."""
     model = declared(name)
     states, areas = ("A", "B") * model.uses_states, ("1", "2") * model.uses_areas
+    periods = [{"period": "pre"}, {"period": "post"}] if model.post_season else [{}]
+    groups = tuple({"age": "adult", **period} for period in periods)
     layout = StudyLayout(
         tuple(range(2001, 2001 + years)),
         (1.0,) * years,
         (1 + model.uses_secondaries,) * years,
-        ({"age": "adult"},),
-        np.full((1, years, len(states) or 1), float(birds)),
+        groups,
+        np.full((len(groups), years, len(states) or 1), float(birds)),
         states,
         areas,
     )
@@ -60,8 +66,19 @@ def together(one, other):
 
 def heterogeneous(name, rng, birds=500):
     """Frail birds that are easy to meet, mixed with hardy ones that are not."""
-    frail = simulated(name, rng, birds, S=0.3, Phi=0.3, p=0.7, f=0.15)
-    return together(frail, simulated(name, rng, birds, S=0.9, Phi=0.9, p=0.25, f=0.04))
+
+    def rates(survival, p, recovery, harvest):
+        lives = dict.fromkeys(("S", "Phi", "S_winter", "S_natural", "S0"), survival)
+        shot = dict.fromkeys(("harvest_rate", "kill_rate", "h_hunt"), harvest)
+        return {**lives, **shot, "h_natural": -np.log(survival), "p": p, "f": recovery}
+
+    frail = simulated(name, rng, birds, **rates(0.3, 0.7, 0.15, 0.25))
+    return together(frail, simulated(name, rng, birds, **rates(0.9, 0.25, 0.04, 0.07)))
+
+
+def known_rates(name):
+    """Fixes of those that standard bands and constant rates cannot tell."""
+    return [f"{own}={RATES[own]}" for own in _KNOWN if own in declared(name).rates]
 
 
 def fitted(histories, out=None, **settings):

@@ -6,18 +6,22 @@ the priors and the sampler agree, each true value's rank in its posterior is uni
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy import stats
-from scipy.special import logit, ndtri
+from scipy.special import ndtri
 
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.hmm.rates import RateTables
 from bandkit.inference.hmm.simulator import simulate_histories
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.predictors.links import linked
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.problem import build_problem
+from bandkit.inference.spec.auxiliary import Auxiliary, OutsideEstimate
+from bandkit.inference.spec.covariates import Covariate
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.inference.spec.structure import resolve_structure
@@ -43,7 +47,19 @@ PRIORS = {
     "R_prime": "beta(3,10)",
     "Psi": "beta(3,9)",
     "tau": "beta(5,5)",
+    "S_winter": "uniform(0.5,0.8)",
+    "S_summer": "beta(12,4)",
+    "S_natural": "beta(8,4)",
+    "S_winter_natural": "beta(10,4)",
+    "S0": "uniform(0.4,0.7)",
+    "harvest_rate": "uniform(0.06,0.2)",
+    "kill_rate": "uniform(0.08,0.2)",
+    "h_hunt": "lognormal(-1.8,0.3)",
+    "h_natural": "lognormal(-1,0.3)",
+    "additivity": "uniform(-0.2,1.2)",
 }
+BORDERS = {"A": "B", "B": "AC", "C": "BDE", "D": "CE", "E": "CD"}
+PONDS = (3.1, 4.4, None, 2.2, 5.0, 3.9, None, 2.8)
 
 
 @dataclass(frozen=True)
@@ -55,6 +71,9 @@ class Case:
     time: str = "constant"
     formula: tuple[str, ...] = ()
     priors: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    """Of period, band and region, those by which there are groups."""
+    age_bins: tuple[str, ...] = ()
     fault: str = ""
     """Planted, to show that the checks can fail."""
 
@@ -80,6 +99,45 @@ CASES = {
         time="correlated",
         priors=("S=uniform(0.3,0.5)", "S.sd=uniform(0,0.4)", "f.sd=uniform(0,0.4)"),
     ),
+    "seasonal": Case("seasonal", young=True, labels=("period",)),
+    "harvest-rate": Case("harvest-rate", labels=("band",), priors=("reporting_rate=beta(6,4)",)),
+    "kill-rate": Case("kill-rate", young=True),
+    "kill-rate-two-periods": Case("kill-rate", labels=("period",)),
+    "hazards": Case(
+        "hazards", formula=("h_hunt ~ (1 | time)",), priors=("h_hunt.sd=halfnormal(0.3)",)
+    ),
+    "additivity": Case(
+        "additivity",
+        years=10,
+        formula=("kill_rate ~ (1 | time)",),
+        priors=("kill_rate.sd=uniform(0.1,0.4)",),
+    ),
+    "walk": Case("seber", years=10, formula=("r ~ rw(time)",), priors=("r.sd=halfnormal(0.2)",)),
+    "ar1": Case(
+        "seber",
+        years=12,
+        formula=("r ~ ar1(time)",),
+        priors=("r.sd=halfnormal(0.5)", "r.ar1=lkj(2)"),
+    ),
+    "icar": Case(
+        "seber",
+        labels=("region",),
+        formula=("S ~ 1", "r ~ icar(region)"),
+        priors=("r.sd=halfnormal(0.5)",),
+    ),
+    "gaps": Case("seber", years=8, formula=("r ~ ponds",), priors=("r.ponds=normal(0,0.4)",)),
+    "functions": Case(
+        "seber",
+        years=8,
+        formula=("S ~ log(trend + 1)", "r ~ bs(trend, df=3)"),
+        priors=("S.log(trend+1)=normal(0,0.2)", "r.bs(trend, df=3)=normal(0,0.4)"),
+    ),
+    "bins-and-direct": Case(
+        "seber",
+        young=True,
+        age_bins=("S=0,1,3",),
+        formula=("r ~ direct",),
+    ),
 }
 FAULTS = {
     "birds-counted-twice": replace(CASES["burnham"], replicates=100, fault="twice"),
@@ -89,9 +147,11 @@ FAULTS = {
 
 @cache
 def prepared(case):
-    model = declared(case.model)
+    model = declared(case.model, post_season="period" in case.labels)
     states = ("A", "B") if model.uses_states else ()
-    groups = tuple({"age": age} for age in ("young", "adult")[not case.young :])
+    levels = {"period": ("pre", "post"), "band": ("standard", "reward"), "region": BORDERS}
+    labels = {"age": ("young", "adult")[not case.young :]} | {n: levels[n] for n in case.labels}
+    groups = tuple(dict(zip(labels, own, strict=True)) for own in product(*labels.values()))
     birds = 80.0 if model.uses_recaptures else 500.0
     layout = StudyLayout(
         tuple(range(1, case.years + 1)),
@@ -104,21 +164,42 @@ def prepared(case):
     )
     priors = [f"{own.name}={PRIORS[own.name]}" for own in model.parameters if own.name in PRIORS]
     spec = ModelSpec(
-        model=case.model, time=case.time, formula=case.formula, prior=(*priors, *case.priors)
+        model=case.model,
+        time=case.time,
+        formula=case.formula,
+        prior=(*priors, *case.priors),
+        age_bins=case.age_bins,
     )
-    design = DesignMatrix(Transitions(resolve_structure(model, layout, spec), layout))
+    given = [OutsideEstimate("crippling_loss", None, 0.2, 0.04)]
+    if "band" not in case.labels:
+        given += [OutsideEstimate("reporting_rate", t, 0.4 + t / 40, 0.04) for t in layout.years]
+    auxiliary = Auxiliary(
+        {"ponds": Covariate(("time",), tuple(((t,), x) for t, x in enumerate(PONDS, 1) if x))},
+        tuple(own for own in given if own.parameter in model.rates),
+        {"region": BORDERS},
+    )
+    design = DesignMatrix(Transitions(resolve_structure(model, layout, spec, auxiliary), layout))
     return spec, design, Priors(design, spec), RateTables(design.transitions)
 
 
 def year_effects(design, components, rng):
     """Written out here, so that the check does not rest on the code that power analyses use."""
     z = rng.normal(size=len(design.effects))
-    rho = {pair.survival: components[len(design.effect_sds) :][0] for pair in design.correlations}
+    rho = {pair.sd: components[len(design.effect_sds) :][0] for pair in design.correlations}
     for index, effect in enumerate(design.effects):
         if effect.partner is not None:
             own = rho[effect.sd]
             z[index] = own * z[effect.partner] + np.sqrt(1 - own**2) * z[index]
-    return z * [components[effect.sd] for effect in design.effects]
+    for index, sd in enumerate(design.effect_sds):
+        own = [effect.sd == index for effect in design.effects]
+        if sd.kind == "rw":
+            z[own] = z[own].cumsum()
+        elif sd.kind == "icar":
+            adjacent = np.array([[b in BORDERS[a] for b in BORDERS] for a in BORDERS], dtype=float)
+            covariance = np.linalg.pinv(np.diag(adjacent.sum(axis=1)) - adjacent)
+            covariance /= stats.gmean(np.diag(covariance))
+            z[own] = rng.multivariate_normal(0 * z[own], covariance)
+    return z * [components[effect.sd] if effect.sd >= 0 else 1 for effect in design.effects]
 
 
 def ranks(task):
@@ -128,14 +209,14 @@ def ranks(task):
     rng = np.random.default_rng([replicate, *case.model.encode()])
     top = priors.draw(rng, 1)[0]
     size = len(design.fixed)
-    fixed = np.where(priors.is_mean[:size], logit(np.clip(top[:size], 0, 1)), top[:size])
+    fixed = linked(priors.links, top)[:size]
     point = np.concatenate([fixed, year_effects(design, top[size:], rng)])
     birds = simulate_histories(rate_tables, design.cell_values(point), rng)
     if case.fault == "twice":
         birds = replace(birds, count=2 * birds.count)
     if case.fault == "lost":
         birds = replace(birds, count=birds.count * np.where(birds.recovered.any(axis=1), 0.9, 1))
-    problem = build_problem(birds, spec)
+    problem = build_problem(birds, spec, design.transitions.structure.auxiliary)
     fit = fit_problem(problem, Sampling(seed=replicate, cores=1))
     draws = fit.sample.draws
     # The log-likelihood's rank also catches a posterior that ignores the data (Modrák et al. 2023).

@@ -1,21 +1,22 @@
 """Lining up the estimates of fits whose formulas differ, and averaging over them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any, Final, Protocol
 
 import numpy as np
-from scipy.special import expit, logit
 
 from bandkit.arrays import Vector
 from bandkit.documents.common import At, EstimateRow
 from bandkit.documents.compare import SharedCell
 from bandkit.documents.fit import FitDocument
 from bandkit.inference.estimates import Z95, Estimate, from_maximum
+from bandkit.inference.predictors.links import linked, per_link, unlinked
 from bandkit.inference.predictors.quantities import Quantity
-from bandkit.inference.spec.distributions import PROBABILITY
+from bandkit.inference.spec.ages import AGE_CLASSES, ages_in, bin_label, class_label
+from bandkit.inference.spec.distributions import DOMAIN_OF_LINK
 from bandkit.models import declared
 
 
@@ -25,20 +26,27 @@ class Finished(Protocol):
     def fixed_value(self, parameter: str, labels: At) -> float | None: ...
 
 
-_OWN_LABELS = ("time", "cohort", "secondary", "state", "to", "area")
+_OWN_LABELS = ("time", "cohort", "direct", "secondary", "state", "to", "area")
 _NEGLIGIBLE_WEIGHT = 0.01
 
 
-def matched(fits: Sequence[Finished], parameter: str) -> list[tuple[At, list[EstimateRow]]]:
+def matched(
+    fits: Sequence[Finished], parameter: str, forecast: bool = False
+) -> list[tuple[At, list[EstimateRow]]]:
     """Each cell that all the fits have, as finely labelled as any has it, with each fit's row."""
-    has_subadults = any(fit.document["structure"]["age_classes"] == 3 for fit in fits)
+    wanted = [
+        [
+            r
+            for r in fit.document["estimates"]
+            if (r["parameter"], "forecast" in r) == (parameter, forecast)
+        ]
+        for fit in fits
+    ]
+    age_label = _common_ages([fit.document for fit in fits], wanted)
     cells: list[tuple[At, list[EstimateRow]]] = [({}, [])]
-    for fit in fits:
+    for fit, its_rows in zip(fits, wanted, strict=True):
         own = [
-            (labels, row)
-            for row in fit.document["estimates"]
-            if row["parameter"] == parameter
-            for labels in _in_common_terms(row, fit.document, has_subadults)
+            (at, row) for row in its_rows for at in _in_common_terms(row, fit.document, age_label)
         ]
         if not (cells and own):
             return []
@@ -55,28 +63,31 @@ def matched(fits: Sequence[Finished], parameter: str) -> list[tuple[At, list[Est
         (labels, [_as_fixed(row, labels, fit) for row, fit in zip(rows, fits, strict=True)])
         for labels, rows in cells
         if labels.get("cohort", -np.inf) <= labels.get("time", np.inf)
+        and (labels.get("direct"), labels.get("age")) not in ((0, "young"), (0, "0"))
     ]
 
 
 def averaged(fits: Sequence[Finished], weights: Sequence[float], c_hat: float) -> list[EstimateRow]:
-    """Model-averaged probabilities, with SEs that include the differences between the models.
+    """Model-averaged rates, with SEs that include the differences between the models.
 
     That is equation 6.12 of Burnham and Anderson (2002). SEs are first put on a common `c_hat`.
     """
     shares = np.array(weights)
     inflation = np.array([c_hat / (fit.document["c_hat"] or 1) for fit in fits])
     results: list[EstimateRow] = []
-    for name in [own["name"] for own in fits[0].document["structure"]["parameters"]] + ["p_star"]:
+    links = {own["name"]: own.get("link", "logit") for own in _rates(fits[0].document)}
+    for forecast, (name, link) in product((False, True), (links | {"p_star": "logit"}).items()):
         if len({_meaning(fit.document, name) for fit in fits}) > 1:
             continue
         quantities, figures, doubts, skews, marks = [], [], [], [], []
-        for labels, rows in matched(fits, name):
+        for labels, rows in matched(fits, name, forecast):
             values = np.array([row["estimate"] for row in rows])
             variances = inflation * [(row["se"] or 0) ** 2 for row in rows]
             mean = shares @ values
             figures.append((mean, np.sqrt(shares @ (variances + (values - mean) ** 2))))
-            quantities.append(Quantity(name, (*labels.items(),), all(r["fixed"] for r in rows)))
-            skews.append(shares @ _beyond_wald(rows))
+            is_fixed = all(row["fixed"] for row in rows)
+            quantities.append(Quantity(name, (*labels.items(),), is_fixed, (), forecast))
+            skews.append(shares @ _beyond_wald(rows, link))
             marks.append(next(filter(None, (row.get("incomplete") for row in rows)), None))
             in_doubt = shares * [not row["identifiable"] for row in rows]
             is_sound = in_doubt.sum() < _NEGLIGIBLE_WEIGHT
@@ -85,28 +96,29 @@ def averaged(fits: Sequence[Finished], weights: Sequence[float], c_hat: float) -
             means, ses = np.array(figures).T
             # A posterior has an interval even where the data say little.
             hidden = doubts if fits[0].document["method"] == "mle" else [None] * len(doubts)
-            walds = from_maximum(quantities, means, ses.round(12), hidden, PROBABILITY)
+            walds = from_maximum(quantities, means, ses.round(12), hidden, DOMAIN_OF_LINK[link])
             for wald, gaps, doubt, mark in zip(walds, skews, doubts, marks, strict=True):
-                row = replace(_skewed(wald, gaps), doubt=doubt).as_json()
+                row = replace(_skewed(wald, gaps, link), doubt=doubt).as_json()
                 results.append({**row, "incomplete": mark})
     return results
 
 
-def _beyond_wald(rows: list[EstimateRow]) -> Vector:
-    """(fits, 3) how far each lower end, upper end and median lies from Wald's, in logits."""
+def _beyond_wald(rows: list[EstimateRow], link: str) -> Vector:
+    """(fits, 3) how far each lower end, upper end and median lies from Wald's, once linked."""
     own = np.array([[row["lower"], row["upper"], row["median"]] for row in rows], dtype=float)
     mean, se = np.array([[row["estimate"], row["se"]] for row in rows], dtype=float).T[..., None]
     with np.errstate(all="ignore"):
-        gaps = logit(own) - logit(mean) - Z95 * se * [-1, 1, 0] / (mean * (1 - mean))
+        gaps = linked(link, own) - linked(link, mean) - Z95 * se * [-1, 1, 0] / per_link(link, mean)
     return np.where(np.isfinite(gaps), gaps, 0)
 
 
-def _skewed(wald: Estimate, gaps: Vector) -> Estimate:
+def _skewed(wald: Estimate, gaps: Vector, link: str) -> Estimate:
     """So that a fit with all the weight keeps its own interval, such as a posterior's."""
     if np.abs(gaps).max() < 1e-9:
         return wald
     mean = wald.estimate
-    moved = expit(logit(mean) + Z95 * wald.se * np.array([-1, 1, 0]) / (mean * (1 - mean)) + gaps)
+    reach = Z95 * wald.se * np.array([-1, 1, 0]) / per_link(link, mean)
+    moved = unlinked(link, linked(link, mean) + reach + gaps)
     return replace(wald, lower=moved[0], upper=moved[1], median=moved[2])
 
 
@@ -116,8 +128,11 @@ def _meaning(fit: FitDocument, name: str) -> object:
     p is per secondary occasion in a robust design, and f is a recovery's whole chance or a factor.
     """
     if name == "rho" and (found := fit["checks"]["correlation"]):
-        return found.get("with_harvest_rate", False), declared(fit["model"]).recovers_given_death
-    for own in fit["structure"]["parameters"]:
+        kind = found.get("with_harvest_rate", False), declared(fit["model"]).recovers_given_death
+        return *kind, *found.get("between", ())
+    if name == "hunting_share":  # of the kill, or of the harvest alone
+        return any(own["name"] == "kill_rate" for own in _rates(fit))
+    for own in _rates(fit):
         if own["name"] != name or own["role"] == "survival":
             continue
         if own["role"] != "recovery":
@@ -125,8 +140,12 @@ def _meaning(fit: FitDocument, name: str) -> object:
         model = declared(fit["model"], (fit["provenance"]["model"] or {}).get("recovery"))
         has_areas = len(fit["data"]["areas"]) > 1
         shares = [n for n in model.recovery_parameters if model.parameter(n).sums_over]
-        return has_areas, has_areas and bool(shares)
+        return (has_areas, bool(shares)) if has_areas else None
     return None
+
+
+def _rates(fit: FitDocument) -> list[Any]:
+    return [*fit["structure"]["parameters"], *fit["structure"].get("derived", ())]
 
 
 def side_by_side(fits: Mapping[str, Finished]) -> list[SharedCell]:
@@ -151,16 +170,37 @@ def _with_cv(name: str, row: EstimateRow) -> Any:
     return {"name": name, **own, "incomplete": row.get("incomplete"), "cv": cv}
 
 
-def _in_common_terms(row: EstimateRow, fit: FitDocument, has_subadults: bool) -> Iterator[At]:
-    """A row's labels, with trends and covariates as years, and `young` as age classes."""
+def _common_ages(fits: list[FitDocument], rows: list[list[EstimateRow]]) -> Callable[[int], str]:
+    """An age's label, among the finest classes that any of the fits has."""
+    classes = max(2, *(fit["structure"]["age_classes"] for fit in fits))
+    if all(row["at"].get("age", "adult") in AGE_CLASSES for own in rows for row in own):
+        return lambda age: class_label(age, classes)
+    pairs = ((fit, row) for fit, own in zip(fits, rows, strict=True) for row in own)
+    starts = {0, *(ages[0] for fit, row in pairs if (ages := _ages(row, fit)))}
+    return lambda age: bin_label(age, tuple(sorted(starts)))
+
+
+def _ages(row: EstimateRow, fit: FitDocument) -> range | None:
+    """None for a row that holds at every age."""
     at, classes = row["at"], fit["structure"]["age_classes"]
+    if at.get("young"):
+        return range(1)
+    if "age" in at and (classes > 1 or at["age"] not in AGE_CLASSES):
+        ages = ages_in(at["age"], classes)
+        return range(max(ages.start, "young" in at), ages.stop)
+    return ages_in("1+", classes) if "young" in at else None
+
+
+def _in_common_terms(
+    row: EstimateRow, fit: FitDocument, age_label: Callable[[int], str]
+) -> Iterator[At]:
+    """A row's labels, with trends and covariates as years, and ages in the common classes."""
     known = (*_OWN_LABELS, *fit["data"]["groups"][0])
-    choices = {name: [value] for name, value in at.items() if name in known and name != "age"}
-    older = ["subadult", "adult"] if has_subadults else ["adult"]
-    if "age" in at and classes > 1:
-        choices["age"] = older if (at["age"], classes) == ("adult", 2) else [at["age"]]
-    elif "young" in at:
-        choices["age"] = ["young"] if at["young"] else older
+    choices = {
+        name: [value] for name, value in row["at"].items() if name in known and name != "age"
+    }
+    if ages := _ages(row, fit):
+        choices["age"] = list(dict.fromkeys(map(age_label, ages)))
     if "years" in row:
         choices["time"] = row["years"]
     names = sorted(choices, key=lambda name: (name != "age", name == "time"))

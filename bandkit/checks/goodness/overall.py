@@ -178,7 +178,7 @@ def _marrays(problem: Problem, releases: Releases, expected: Vector) -> Iterator
         where = releases.occasion[own] * states + releases.state[own]
         np.add.at(seen, where, releases.observed[own])
         np.add.at(fitted, where, expected[own])
-        grows_up = histories.groups[group]["age"] == "young" and len(ages) > 1
+        grows_up = histories.groups[group]["age"] != "adult" and len(ages) > 1
         for name, block in releases.blocks.items():
             yield {
                 "labels": histories.groups[group],

@@ -20,6 +20,7 @@ from bandkit.checks.goodness.overall import ALARMING_P
 from bandkit.documents.fit import RecaptureTest, RecaptureTests
 from bandkit.documents.warnings import Caution, WarningCode
 from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories, Captures
+from bandkit.histories.labels import age_at_release
 from bandkit.histories.reduction import take_rows
 from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.hmm.rates import RateTables
@@ -56,10 +57,11 @@ def recapture_tests(fit: Fit) -> tuple[RecaptureTests, list[Caution]]:
     suspects: dict[str, list[ChiSquare]] = {}
     structure = fit.problem.transitions.structure
     used = {name for formula in structure.formulas.values() for name in formula.variables}
-    models_age = "young" in used or ("age" in used and structure.age_classes > 1)
+    oldest = fit.problem.transitions.classes.oldest
     can_return = _absent_birds_return(fit)
     for labels, tests in by_group:
-        has_ages = labels["age"] == "young" and models_age
+        age = age_at_release(labels)
+        has_ages = (age is not None and age < oldest) or "direct" in used & {*structure.indicators}
         for name, test in tests.items():
             modelled = name != "WBWA" and (has_ages or (can_return and name[0] in "2M"))
             rows.append({"labels": labels, "test": name, **test.as_json(), "modelled": modelled})

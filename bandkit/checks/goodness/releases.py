@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bandkit.arrays import Indices, Vector
 from bandkit.errors import InputError
 from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories, Captures
+from bandkit.histories.labels import age_at_release
 from bandkit.histories.reduction import last_alive
 from bandkit.inference.hmm.forward import (
     NOTHING,
@@ -78,9 +79,11 @@ class Releases:
             part[captures.is_release] for part in (*captures[:3], outcome)
         )
         group, kind = histories.group[row], kinds[row, occasion]
-        is_young = np.array([labels["age"] == "young" for labels in histories.groups])[group]
         oldest = transitions.structure.age_classes - 1
-        age = np.where(is_young, np.minimum(occasion - histories.first[row], oldest), oldest)
+        entry = np.array(
+            [oldest if a is None else a for a in map(age_at_release, histories.groups)]
+        )
+        age = np.minimum(entry[group] + occasion - histories.first[row], oldest)
         skipped = (histories.primaries == NOT_SAMPLED)[row]
         skipped &= np.arange(occasions) > occasion[:, None]
         dots = np.zeros(len(row), dtype=np.int64)

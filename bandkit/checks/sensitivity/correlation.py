@@ -8,11 +8,12 @@ from bandkit.documents.fit import CorrelationRow, Correlations, Quantiles
 from bandkit.documents.warnings import Caution
 from bandkit.inference.estimates import Estimate
 from bandkit.inference.fitting.fit import Fit
-from bandkit.inference.predictors.design_matrix import Correlation
+from bandkit.inference.predictors.effects import Correlation
 
 BINS = ("strongly additive", "moderately additive", "weakly additive", "compensatory", "positive")
 EDGES = (-0.7, -0.5, -0.3, 0.3)
 ADDITIVE, CANNOT_TELL = "additive", "cannot tell"
+NO_VERDICT = "there is no verdict, because the fit did not converge"
 
 _MOST_OF_ONE_BIN, _MOST_OF_ADDITIVE = 0.9, 0.95
 _DENSITY_BINS = 50
@@ -23,6 +24,13 @@ _READINGS = {
     "positive": "survival is higher in years of higher recovery",
     ADDITIVE: "harvest mortality looks additive, though the data cannot tell how strongly",
     CANNOT_TELL: "the data cannot tell whether harvest mortality is additive or compensatory",
+}
+# Where the model itself takes the kill off survival, no correlation means additivity.
+_OF_NATURAL = {
+    "partly compensatory": "other deaths are fewer in years of more hunting, as under compensation",
+    "more than additive": "other deaths are more frequent in years of more hunting",
+    ADDITIVE: "other deaths hardly follow hunting, so harvest mortality looks additive",
+    CANNOT_TELL: _READINGS[CANNOT_TELL],
 }
 
 
@@ -41,7 +49,7 @@ def conclusion(masses: dict[str, float]) -> str:
 
 
 def correlations(fit: Fit) -> tuple[Correlations, list[Caution]]:
-    classes = [_one_class(fit, pair) for pair in fit.problem.design.correlations]
+    classes = [_one_class(fit, pair) for pair in fit.problem.design.pairs]
     cautions = []
     if unclear := [row["at"] for row in classes if row["conclusion"] == CANNOT_TELL]:
         whom = "; ".join(", ".join(map(str, at.values())) for at in unclear)
@@ -50,11 +58,11 @@ def correlations(fit: Fit) -> tuple[Correlations, list[Caution]]:
             " That is no evidence for compensatory mortality, nor for additive."
         )
         cautions.append(Caution("correlation-inconclusive", message))
-    if _spans_rise(fit):
+    if _hides_rise(fit):
         message = (
             "These years span 1995-2002, when the band reporting rate about doubled. Recovery "
             "holds that rise and survival does not, which pulls rho towards 0 and compensation. "
-            "Give a brownie fit --reporting-rates, and rho is with the harvest rate."
+            "Give the fit --reporting-rates, and rho is with the harvest rate."
         )
         cautions.append(Caution("reporting-rate-trend", message))
     if _uses_seber(fit):
@@ -69,7 +77,10 @@ def correlations(fit: Fit) -> tuple[Correlations, list[Caution]]:
             "posterior that looks sure of itself. Compare the others with --prior-sensitivity."
         )
         cautions.append(Caution("wishart-prior", message))
-    return {"classes": classes, "with_harvest_rate": bool(fit.problem.design.offset)}, cautions
+    found: Correlations = {"classes": classes, "with_harvest_rate": _is_of_harvest(fit)}
+    if (structure := fit.problem.transitions.structure).model.derived:
+        found["between"] = list(structure.correlated or ())
+    return found, cautions
 
 
 def rows_of_class(fit: Fit, name: str, pair: Correlation) -> list[int]:
@@ -79,14 +90,14 @@ def rows_of_class(fit: Fit, name: str, pair: Correlation) -> list[int]:
         index
         for index, row in enumerate(fit.estimates)
         if row.quantity.parameter == name
-        and not row.quantity.fixed
+        and not (row.quantity.fixed or row.quantity.forecast)
         and all(labels.get(variable, value) == value for variable, value in row.quantity.at)
     ]
 
 
 def _one_class(fit: Fit, pair: Correlation) -> CorrelationRow:
     spreads = fit.problem.design.effect_sds
-    survival, recovery = spreads[pair.survival].parameter, spreads[pair.recovery].parameter
+    survival, recovery = spreads[pair.sd].parameter, spreads[pair.partner_sd].parameter
     values = fit.sample.values if fit.sample else np.array([row.estimate for row in fit.estimates])
 
     def value(name: str) -> Vector:
@@ -98,8 +109,10 @@ def _one_class(fit: Fit, pair: Correlation) -> CorrelationRow:
         on_logits = rho * value(f"{survival}.sd") / value(f"{recovery}.sd")
         slope = on_logits * s * (1 - s) / (f * (1 - f))
     interval = estimate.lower, estimate.upper
-    masses = bin_masses(rho) if fit.sample else None
+    is_natural = fit.problem.transitions.model.survival_is_natural
+    masses = bin_masses(rho) if fit.sample and not is_natural else None
     found = conclusion(masses) if masses else _from_interval(estimate)
+    found = _of_natural(fit, estimate) if is_natural else found
     return {
         "at": dict(pair.at),
         "rho": _quantiles()
@@ -107,7 +120,7 @@ def _one_class(fit: Fit, pair: Correlation) -> CorrelationRow:
         else _quantiles(estimate.median, *interval),
         "bins": masses,
         "density": _density(rho) if fit.sample else None,
-        "slope": _summary(slope, estimate),
+        "slope": _quantiles() if is_natural else _summary(slope, estimate),
         "logit_slope": _summary(on_logits, estimate),
         "conclusion": found if fit.converged else None,
         "verdict": _verdict(fit, found),
@@ -121,19 +134,37 @@ def _from_interval(rho: Estimate) -> str:
     return BINS[low] if low == high else ADDITIVE if high < 3 else CANNOT_TELL
 
 
+def _of_natural(fit: Fit, rho: Estimate) -> str:
+    model = fit.problem.transitions.model
+    is_hazard = model.parameter(model.survival).link == "log"
+    low, high = (-rho.upper, -rho.lower) if is_hazard else (rho.lower, rho.upper)
+    if low > 0 or high < 0:
+        return "partly compensatory" if low > 0 else "more than additive"
+    return ADDITIVE if high < EDGES[-1] else CANNOT_TELL
+
+
 def _verdict(fit: Fit, found: str) -> str:
     if not fit.converged:
-        return "there is no verdict, because the fit did not converge"
+        return NO_VERDICT
+    if (model := fit.problem.transitions.model).survival_is_natural:
+        return _OF_NATURAL[found] + ", beyond what the slope holds" * bool(model.with_role("slope"))
     if found != CANNOT_TELL and _uses_seber(fit):
         return f"the correlation is in the range called {found}, but r is no index of harvest"
     doubt = ", but a rise in band reporting may hide additivity"
-    return _READINGS[found] + doubt * (_spans_rise(fit) and found != BINS[0])
+    return _READINGS[found] + doubt * (_hides_rise(fit) and found != BINS[0])
 
 
-def _spans_rise(fit: Fit) -> bool:
+def spans_rise(fit: Fit) -> bool:
     years = fit.problem.histories.years
-    covered = sum(years[0] <= year <= years[-1] for year in _RISE)
-    return covered >= _ENOUGH_OF_RISE and not fit.problem.design.offset
+    return sum(years[0] <= year <= years[-1] for year in _RISE) >= _ENOUGH_OF_RISE
+
+
+def _is_of_harvest(fit: Fit) -> bool:
+    return bool(fit.problem.design.offset or fit.problem.transitions.model.with_role("reporting"))
+
+
+def _hides_rise(fit: Fit) -> bool:
+    return spans_rise(fit) and not _is_of_harvest(fit)
 
 
 def _uses_seber(fit: Fit) -> bool:

@@ -12,7 +12,7 @@ from bandkit.documents.warnings import Caution, WarningCode
 from bandkit.errors import first_few
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.fitting.fit import Fit
-from bandkit.inference.predictors.design_matrix import Correlation
+from bandkit.inference.predictors.effects import Correlation
 from bandkit.inference.spec.constraints import parse_target
 from bandkit.inference.spec.options import CovariancePrior, Sampling
 from bandkit.progress import Progress
@@ -40,7 +40,10 @@ def prior_movement(fit: Fit) -> tuple[PriorMovement, list[Caution]]:
         priors.parameters, before, after, priors.bounds, priors.domains, strict=True
     ):
         shared = overlap(prior, posterior)
-        if shared >= HARDLY_MOVED:
+        hardly_moved = (
+            shared >= HARDLY_MOVED and len(rows) not in priors.from_tables
+        )  # those are data
+        if hardly_moved:
             unmoved.append(name.label)
         elif (np.abs(bounds - posterior.mean()) < 2 * posterior.std())[bounds != domain].any():
             pressed.append(name.label)
@@ -52,7 +55,7 @@ def prior_movement(fit: Fit) -> tuple[PriorMovement, list[Caution]]:
                 "prior": _quantiles(prior),
                 "posterior": _quantiles(posterior),
                 "overlap": shared,
-                "hardly_moved": shared >= HARDLY_MOVED,
+                "hardly_moved": hardly_moved,
             }
         )
     findings: dict[WarningCode, tuple[list[str], str]] = {
@@ -128,7 +131,7 @@ def prior_sensitivity(
 
 def _under_one_prior(fit: Fit) -> Refit:
     assert fit.sample is not None
-    pairs = zip(fit.problem.design.correlations, correlations(fit)[0]["classes"], strict=True)
+    pairs = zip(fit.problem.design.pairs, correlations(fit)[0]["classes"], strict=True)
     return {
         "prior": fit.sample.priors.covariance,
         "converged": fit.converged,

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from bandkit.arrays import Vector
 from bandkit.errors import InputError
 from bandkit.inference.kernel import program
 from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.mle.optimisation import feasible, maximise, penalised, rescaled
+from bandkit.inference.predictors.links import unlinked
 from bandkit.inference.predictors.priors import Priors
 
 _PILOT_SD = 0.3
@@ -24,7 +25,7 @@ class Draws:
     """Arrays are by chain, then draw."""
 
     coefficients: Vector
-    """In the order of `Design`."""
+    """In the order of `DesignMatrix`."""
     top_level: Vector
     """In the order and on the scales of `Priors.parameters`."""
     diverging: NDArray[np.bool_]
@@ -59,7 +60,7 @@ class Posterior:
                 low < 0, 0.3 * jitter[-len(low) :], _PILOT_SD * np.exp(0.5 * jitter[-len(low) :])
             )
             values[:fixed] = centre + scatter * jitter[:fixed]
-            top = self._unconstrained(np.where(self._priors.is_mean, expit(values), values))
+            top = self._unconstrained(unlinked(self._priors.links, values))
             point = np.concatenate([top[:fixed], effects, top[fixed:]])
             if np.isfinite(self(point)[0]):
                 return point
@@ -74,7 +75,7 @@ class Posterior:
         self._call(flat, values, np.empty(0), rows=len(flat))
         fixed, size = len(self._design.fixed), self._design.size
         top = np.concatenate([values[..., :fixed], values[..., size:]], axis=-1)
-        return values[..., :size], np.where(self._priors.is_mean, expit(top), top)
+        return values[..., :size], unlinked(self._priors.links, top)
 
     def _call(self, points: Vector, values: Vector, gradient: Vector, rows: int) -> float:
         function = program.kernel("log_posterior").ctypes
@@ -117,7 +118,7 @@ class Posterior:
         design, centre = self._design, self._centres[0]
         fixed, first_sd = len(design.fixed), design.size
         rho_of = {
-            pair.survival: (first_sd + pair.recovery, first_sd + len(design.effect_sds) + index)
+            pair.sd: (first_sd + pair.partner_sd, first_sd + len(design.effect_sds) + index)
             for index, pair in enumerate(design.correlations)
         }
         links = [
@@ -133,7 +134,10 @@ class Posterior:
         levels = [sum(centre[column] * value for column, value in row.items()) for row in anchors]
         return {
             program.EFFECT_LINKS: links,
-            program.EFFECT_KNOWN_SD: [effect.known_sd for effect in design.effects],
+            program.EFFECT_SCALE: [effect.scale for effect in design.effects],
+            program.PARENT_START: np.cumsum([0, *(len(e.parents) for e in design.effects)]),
+            program.PARENT_COLUMN: [fixed + n for e in design.effects for n, _ in e.parents],
+            program.PARENT_VALUE: [weight for e in design.effects for _, weight in e.parents],
             program.EFFECT_PILOT: np.c_[information, levels + centre[fixed:] + alone],
             program.ANCHOR_START: np.cumsum([0, *map(len, anchors)]),
             program.ANCHOR_COLUMN: [column for row in anchors for column in row],

@@ -61,5 +61,6 @@ def read_posterior(path: Path, quantities: Sequence[Quantity]) -> Vector:
 def _by_variable(quantities: Sequence[Quantity]) -> dict[str, list[int]]:
     columns = defaultdict(list)
     for column, quantity in enumerate(quantities):
-        columns[quantity.parameter.replace("/", "_")].append(column)  # HDF5's path separator
+        name = quantity.parameter.replace("/", "_")  # HDF5's path separator
+        columns[name + ".forecast" * quantity.forecast].append(column)
     return columns

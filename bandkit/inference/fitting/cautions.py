@@ -5,6 +5,7 @@ from collections import defaultdict
 from bandkit.documents.warnings import Caution
 from bandkit.errors import first_few
 from bandkit.histories.doubts import unsampled
+from bandkit.histories.labels import PERIOD, POST
 from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.hmm.forward import NOTHING, RECOVERED
 from bandkit.inference.hmm.rates import NodeValues
@@ -29,6 +30,7 @@ def fit_cautions(fit: Fit) -> list[Caution]:
         )
         found.append(Caution("not-converged", f"The fit did not converge: {why}. {advice}."))
     found += identifiability.cautions(fit.estimates)
+    found += _pressed_against_one(fit)
     if fit.rivals or (len(fit.modes) > 1 and transitions.n_states > 1):
         found.append(_several_modes(fit))
     if groups := _young_only(problem):
@@ -61,6 +63,43 @@ def fit_cautions(fit: Fit) -> list[Caution]:
     return found + problem.warnings
 
 
+def _pressed_against_one(fit: Fit) -> list[Caution]:
+    """Of the factors into which a model splits survival or recovery. Their product may be sound."""
+    model = fit.problem.transitions.model
+    factors = {name for own in model.definitions.values() for name in own.parameters}
+    factors = {name for name in factors if model.parameter(name).link == "logit"}
+    means = {
+        row.quantity.parameter.removesuffix(".mean")
+        for row in fit.estimates
+        if row.quantity.parameter.endswith(".mean")
+    }
+    watched = {name + ".mean" * (name in means) for name in factors}
+    watched -= {row.parameter for row in fit.problem.transitions.structure.auxiliary.estimates}
+    # Draws that pile up at 1 lie 1 to 1.3 SDs from it on average, and a hump lies further off.
+    pressed = [
+        row.quantity
+        for row in fit.estimates
+        if row.quantity.parameter in watched
+        and not (row.quantity.fixed or row.quantity.forecast)
+        and 1 - row.estimate < (min(1.35 * row.se, 0.1) if fit.sample else 1e-3)
+    ]
+    if not pressed:
+        return []
+    is_seasonal = model.post_season and any(row.parameter.startswith("S_") for row in pressed)
+    cause = (
+        "Birds banded before and after the season are probably not one population, or the kill "
+        "rate is too high"
+        if is_seasonal
+        else "Too few recoveries can do this, or a wrong reporting rate or crippling loss"
+    )
+    message = (
+        f"The data press {first_few([row.label for row in pressed])} against 1, and would go "
+        f"further if they could. {cause}. Do not trust these rates, nor those that share a product "
+        "with them."
+    )
+    return [Caution("rate-near-one", message)]
+
+
 def _several_modes(fit: Fit) -> Caution:
     logliks = ", ".join(f"{mode:.2f}" for mode in fit.modes[:6])
     done = "The first is used."
@@ -87,7 +126,8 @@ def _young_only(problem: Problem) -> str:
     for group, labels in enumerate(histories.groups):
         name = ", ".join(f"{k}={v}" for k, v in labels.items() if k in used and k != "age")
         # A young bird that is met alive later is as good as one banded then.
-        as_young = (labels["age"] == "young") & ~met_alive
+        is_wintered = structure.model.post_season and labels.get(PERIOD) == POST
+        as_young = (labels["age"] == "young" and not is_wintered) & ~met_alive
         counts[name][0] += informs[(histories.group == group) & as_young].sum()
         counts[name][1] += informs[(histories.group == group) & ~as_young].sum()
     lone = [name for name, (young, older) in counts.items() if older < min(_PLENTY, young / 10)]

@@ -12,7 +12,7 @@ from bandkit.documents.common import Doubt
 from bandkit.inference.bayes.convergence import MIN_ESS, diagnose
 from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.bayes.room import check_room
-from bandkit.inference.estimates import Estimate, derivatives, from_draws, from_maximum
+from bandkit.inference.estimates import Estimate, from_draws, from_maximum
 from bandkit.inference.fitting.cautions import fit_cautions
 from bandkit.inference.fitting.fit import Fit, Sample
 from bandkit.inference.fitting.rivals import RIVAL, rival_modes
@@ -24,7 +24,7 @@ from bandkit.inference.mle.unknown_sds import NormalApproximation
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import Quantity, variance_components
 from bandkit.inference.problem import Problem
-from bandkit.inference.spec.distributions import CORRELATION, POSITIVE, PROBABILITY, REAL
+from bandkit.inference.spec.distributions import CORRELATION, POSITIVE, REAL
 from bandkit.inference.spec.options import Sampling
 from bandkit.progress import SILENT, Progress
 
@@ -53,8 +53,9 @@ def fit_problem(
         quasi = problem.overdispersed(c_hat)
         modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed))
         found = identifiability.assess(quasi, modes[0].point)
+        rank = found.information.rank - len(problem.design.outside)  # each brings its own datum
         shell = Fit(
-            quasi, [], [], modes[0].point, found.information.rank, modes[0].converged,
+            quasi, [], [], modes[0].point, rank, modes[0].converged,
             [-2 * mode.loglik * (c_hat or 1) for mode in modes], seed, [], c_hat,
         )  # fmt: skip
         rivals = [mode.point for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
@@ -81,9 +82,9 @@ def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
         best = maximise_marginal(problem.likelihood, mode.point)
         normal = NormalApproximation(problem.likelihood, best)
         roots, components = [best.root, normal.root_over_sds()], _components(problem, best, normal)
-    units = 1e4 * design.steps * design.units
-    slopes = derivatives(problem.quantities, best.point, np.diag(units)) / units
-    se = np.max([np.linalg.norm(slopes @ root, axis=1) for root in roots], axis=0)
+        found = identifiability.given_effects(problem, found, mode.point, best.flat)
+    shell = replace(shell, point=best.point, roots=roots)
+    se = shell.standard_errors(problem.quantities)
     rows, values = problem.quantities.rows, problem.quantities(best.point)
     size = len(design.fixed)
     named = [Quantity(coefficient.name, coefficient.at) for coefficient in design.fixed]
@@ -91,9 +92,9 @@ def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
     coefficients = from_maximum(named, best.point[:size], named_se, found.coefficients, REAL)
     return replace(
         shell,
-        estimates=from_maximum(rows, values, se, found.quantities, PROBABILITY) + components,
+        estimates=from_maximum(rows, values, se, found.quantities, problem.quantities.bounds)
+        + components,
         coefficients=[coefficients[index] for index in design.contrasts],
-        point=best.point,
         n_parameters=shell.n_parameters + sum(row.doubt is None for row in components),
         converged=bool(best.converged),
         neg2loglik=-2 * float(best.loglik) * (shell.c_hat or 1),
@@ -107,7 +108,7 @@ def _components(
     rows, sds = variance_components(design), len(design.effect_sds)
     doubts: list[Doubt | None] = ["boundary" if sd < 1e-3 else None for sd in values[:sds]]
     for pair, rho in zip(design.correlations, values[sds:], strict=True):
-        is_moot = doubts[pair.survival] or doubts[pair.recovery]
+        is_moot = doubts[pair.sd] or doubts[pair.partner_sd]
         doubts.append("confounded" if is_moot else "boundary" if abs(rho) > 0.9999 else None)
     se = best.component_se
     estimates = from_maximum(rows[:sds], values[:sds], se[:sds], doubts[:sds], POSITIVE)

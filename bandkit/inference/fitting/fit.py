@@ -1,14 +1,17 @@
 """A fitted model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from bandkit.arrays import Vector
 from bandkit.documents.fit import RivalMode
 from bandkit.documents.warnings import Caution
 from bandkit.inference.bayes.convergence import Convergence
 from bandkit.inference.bayes.posterior import Draws
-from bandkit.inference.estimates import Estimate
+from bandkit.inference.estimates import Estimate, derivatives
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.problem import Problem
 
@@ -33,7 +36,7 @@ class Fit:
     estimates: list[Estimate]
     """`problem.quantities.rows`, then the SDs and correlations of any random effects."""
     coefficients: list[Estimate]
-    """Contrasts and slopes, on the logit scale."""
+    """Contrasts and slopes, on the link's scale."""
     point: Vector
     """The design's coefficients: at the maximum, or their posterior mean."""
     n_parameters: int
@@ -46,10 +49,19 @@ class Fit:
     neg2loglik: float | None = None
     sample: Sample | None = None
     rivals: list[RivalMode] = field(default_factory=list)
+    roots: list[Vector] = field(default_factory=list)
+    """At a maximum: roots of the coefficients' covariance, of which an SE takes the worst."""
+
+    def standard_errors(self, function: Callable[[Vector], Vector]) -> Vector:
+        """Of a function of the coefficients at the maximum, by the delta method."""
+        design = self.problem.design
+        units = 1e4 * design.steps * design.units
+        slopes = derivatives(function, self.point, np.diag(units)) / units
+        return np.max([np.linalg.norm(slopes @ root, axis=1) for root in self.roots], axis=0)
 
     @property
     def cells(self) -> Vector:
-        """A probability for each of `problem.transitions.cells`, at `point`."""
+        """A value for each of `problem.transitions.cells`, at `point`."""
         return self.problem.design.cell_values(self.point)
 
     @property

@@ -63,7 +63,9 @@ class RateTables:
         """(groups, occasions)"""
         for cohort, bird in transitions.cohorts.items():
             self.kind_when_marked[cohort] = kind[bird]
-        self.kind_a_year_on = np.array([kind.get(transitions.lookup.a_year_on(b), 0) for b in kind])
+        self.kind_a_year_on = np.array(
+            [kind.get(transitions.classes.a_year_on(b), 0) for b in kind]
+        )
 
         last, sample = (len(kind), len(layout.years)), next(iter(transitions.intervals.values()))
         nodes = [np.full(np.shape(getattr(sample, name)) + last, ZERO) for name in _TABLES]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bandkit.errors import InputError
 from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
-from bandkit.inference.hmm.cells import BirdClass
+from bandkit.inference.hmm.classes import BirdClass
 from bandkit.inference.hmm.forward import NOTHING, RECOVERED, Interval, forward, never_again, step
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.kernel.circuit import ONE, ZERO, Circuit, Node
@@ -115,7 +115,7 @@ class _Segments:
             for index in range(0, len(events), 2):
                 year = events[index : index + 2]
                 before, prefix = prefix, prefix.longer.get(year) or self._extend(prefix, year)
-            caught_as = self.transitions.lookup.caught_as(before.bird)
+            caught_as = self.transitions.classes.caught_as(before.bird)
             self._done[key] = (self._close(prefix, is_open), caught_as, prefix.bird)
         return self._done[key]
 
@@ -149,7 +149,7 @@ class _Segments:
                 interval = _ended(circuit, interval, year[0])
             self._steps[key] = step(circuit, interval, year[0], capture)
         belief = forward(self.circuit, prefix.belief, self._steps[key])
-        bird = self.transitions.lookup.a_year_on(prefix.bird)
+        bird = self.transitions.classes.a_year_on(prefix.bird)
         return prefix.longer.setdefault(year, _Prefix(bird, prefix.occasion + 1, belief, {}))
 
     def _close(self, prefix: _Prefix, is_open: bool) -> Node:

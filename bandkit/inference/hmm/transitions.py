@@ -6,13 +6,15 @@ from itertools import product
 
 import numpy as np
 
-from bandkit.inference.hmm.cells import At, BirdClass, Cell, CellLookup, Subscripts
+from bandkit.inference.hmm.cells import Cell, CellLookup
+from bandkit.inference.hmm.classes import At, BirdClass, Subscripts
+from bandkit.inference.hmm.derived import RateRow, derived_rows, forecast_rows
 from bandkit.inference.hmm.forward import NOTHING, RESIGHTED, Interval
 from bandkit.inference.kernel.circuit import ONE, ZERO, Circuit, Node
+from bandkit.inference.spec.ages import AGE_CLASSES, bin_label
 from bandkit.inference.spec.constraints import Value
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.structure import Structure
-from bandkit.models.declaration import Model
 from bandkit.models.probability import Probability
 
 
@@ -21,10 +23,11 @@ class Transitions:
         self.structure, self.layout, self.model = structure, layout, structure.model
         self.circuit = Circuit()
         self.lookup = CellLookup(structure, layout, self.circuit)
+        self.classes = self.lookup.classes
         self.n_states = len(layout.states) or 1
         self.n_areas = len(layout.areas) or 1
         self._positions = list(product(self.model.statuses, range(self.n_states)))
-        self._order = _label_order(self.model, layout)
+        self._order = _label_order(structure, layout)
         self.intervals: dict[tuple[BirdClass, int], Interval[Node]] = {}
         """For each class of bird and each interval that it can be alive in."""
         self._depends_on: dict[tuple[BirdClass, int], list[Node]] = {}
@@ -34,17 +37,27 @@ class Transitions:
         self.p_star: dict[At, Node] = {}
         self.p_star_years: dict[At, set[int]] = defaultdict(set)
         self.cohorts: dict[tuple[int, int], BirdClass] = {
-            (group, occasion): self.lookup.newly_marked(group, occasion)
+            (group, occasion): self.classes.newly_marked(group, occasion)
             for group, occasion in np.argwhere(layout.marked.any(axis=2)).tolist()
         }
-        self.cells = self._parameters(list(self._observable()))
-        """Every cell that the data can depend on: free ones by parameter, then fixed ones."""
+        observed = self._parameters(list(self._observable()))
+        self.lookup.check_fixes()
+        self.rate_rows: dict[RateRow, Node] = derived_rows(self.lookup, self.intervals, observed)
+        """The derived rates and the forecasts that a fit reports."""
+        self.rate_rows |= forecast_rows(self.lookup, self.intervals, observed)
+        ahead = self.circuit.cells_under(self.rate_rows.values())
+        self.ahead = {
+            c for cell in ahead for c in self.lookup.siblings.get(cell, [cell])
+        } - observed
+        """The cells that only forecasts need."""
+        self.cells = sorted(
+            observed | self.ahead, key=lambda cell: (cell.fixed is not None, self.rank(cell))
+        )
+        """Those, and all that the data can depend on: free ones by parameter, then fixed ones."""
         self.index = {cell: position for position, cell in enumerate(self.cells)}
         by_labels = sorted(self.p_star, key=lambda at: self.rank(Cell(str(self.model.capture), at)))
         self.p_star = {at: self.p_star[at] for at in by_labels}
-        free = [cell for cell in self.cells if cell.fixed is None]
-        self.lookup.check(free)
-        self.lookup.settle_references(free)
+        self.lookup.settle_references([cell for cell in self.cells if cell.fixed is None])
 
     def caught_at_all(self, bird: BirdClass, occasion: int, state: int) -> Node:
         """The probability that an available bird is caught on the occasion: p, or p*."""
@@ -58,17 +71,17 @@ class Transitions:
         c = [ZERO] + [self.lookup.node(again, bird, occasion, place) for place in places[1:]]
         self.secondaries[bird, occasion] = (p, c)
         p_star = self.circuit.any_of(p)
-        at = self.lookup.at(self._p_star_variables(), bird, occasion, Subscripts())
+        at = self.classes.at(
+            self.model.capture, self._p_star_variables(), bird, occasion, Subscripts()
+        )
         self.p_star[at] = p_star
         self.p_star_years[at].add(self.layout.years[occasion])
         return p_star
 
     def fixed_value(self, name: str, labels: Mapping[str, Value]) -> float | None:
         """The value at which a parameter is fixed for every bird with these labels, if it is."""
-        lookup, parameter = self.lookup, self.model.parameter(name)
-        met = list(self.secondaries if "secondary" in parameter.by else self.intervals)
-        if parameter.role == "capture" and "secondary" not in parameter.by:
-            met = [(bird, t + 1) for bird, t in met if t + 1 < len(self.layout.years)]
+        lookup = self.lookup
+        met = {(bird, occasion) for bird, occasion, _ in lookup.uses(name)}
         fixed_by = {
             variable for fix in self.structure.fixes_of(name) for variable in fix.target.variables
         }
@@ -76,7 +89,9 @@ class Transitions:
             return None
         at = lookup.subscripts(labels)
         values = {
-            lookup.cell(name, *own, at).fixed for own in met if lookup.fits_labels(*own, labels)
+            lookup.cell(name, *own, at).fixed
+            for own in met
+            if lookup.fits_labels(name, *own, labels)
         }
         return values.pop() if len(values) == 1 else None
 
@@ -90,7 +105,7 @@ class Transitions:
         names = list(self.structure.formulas[owner].variables)
         names += [name for fix in self.structure.fixes_of(owner) for name in fix.target.variables]
         names += ["time"] * (len(set(self.layout.secondaries)) > 1)
-        return tuple(name for name in dict.fromkeys(names) if name != "secondary")
+        return tuple(name for name in self.structure.with_labels(names) if name != "secondary")
 
     def _observable(self) -> Iterator[Node]:
         """Nodes that between them depend on all that any history can."""
@@ -107,7 +122,7 @@ class Transitions:
         path = []
         while occasion < len(self.layout.years) and (bird, occasion) not in self.intervals:
             path.append((bird, occasion))
-            bird, occasion = self.lookup.a_year_on(bird), occasion + 1
+            bird, occasion = self.classes.a_year_on(bird), occasion + 1
         for step in reversed(path):
             self.intervals[step] = self._interval(*step)
 
@@ -127,6 +142,12 @@ class Transitions:
         survives = [fate(True, "nothing"), fate(True, "resighted")]
         dies = [fate(False, "nothing"), fate(False, "resighted")]
         dies += [fate(False, "recovered", area) for area in range(self.n_areas)]
+        if bird.in_winter:  # every fate but an unseen death needs it to live until the occasion
+            summer = str(self.model.post_season)
+            arrives = self.lookup.node(summer, bird.in_winter, occasion - 1, Subscripts())
+            for way in (*survives, *dies):
+                way[:] = [circuit.times(arrives, chance) for chance in way]
+            dies[NOTHING] = [circuit.total([circuit.minus(ONE, arrives), d]) for d in dies[NOTHING]]
         moves = [[circuit.indicator(a == b) for b in range(size)] for a in range(size)]
         caught, later, beyond = [ZERO] * size, [ZERO] * size, [ZERO] * size
         if occasion + 1 < len(self.layout.years):
@@ -134,8 +155,10 @@ class Transitions:
                 [self._move(a, b, bird, occasion) for b in self._positions] for a in self._positions
             ]
             for state in range(self.n_states):
-                caught[state] = self.caught_at_all(self.lookup.caught_as(bird), occasion + 1, state)
-            after = (self.lookup.a_year_on(bird), occasion + 1)
+                caught[state] = self.caught_at_all(
+                    self.classes.caught_as(bird), occasion + 1, state
+                )
+            after = (self.classes.a_year_on(bird), occasion + 1)
             again = zip(caught, self.intervals[after].seen_again, strict=True)
             needed = zip(caught, self._depends_on[after], strict=True)
             later, beyond = (
@@ -169,19 +192,23 @@ class Transitions:
 
         return chance.evaluate(self.circuit, rate, at.area, self.n_areas)
 
-    def _parameters(self, observable: list[Node]) -> list[Cell]:
+    def _parameters(self, observable: list[Node]) -> set[Cell]:
         cells = self.circuit.cells_under(observable)
         for cell in self.lookup.years:
             row = self.lookup.siblings.get(cell, (cell,))
             if cell in cells or all(other.fixed is not None for other in row):
                 cells.update(row)
-        return sorted(cells, key=lambda cell: (cell.fixed is not None, self.rank(cell)))
+        return cells
 
 
-def _label_order(model: Model, layout: StudyLayout) -> dict[tuple[str, object], int]:
+def _label_order(structure: Structure, layout: StudyLayout) -> dict[tuple[str, object], int]:
     """Labels sort as the data give them, and age classes from young to old."""
-    labels: list[tuple[str, object]] = [("age", "young"), ("age", "subadult"), ("age", "adult")]
-    labels += [("parameter", parameter.name) for parameter in model.parameters]
+    labels: list[tuple[str, object]] = [("age", age) for age in AGE_CLASSES]
+    starts = sorted({0, 1, 2}.union(*structure.age_bins.values()))
+    for start in starts:
+        labels += [("age", bin_label(start, (start, end))) for end in starts if end > start]
+        labels.append(("age", f"{start}+"))
+    labels += [("parameter", name) for name in structure.model.rates]
     labels += [pair for group in layout.groups for pair in group.items()]
     labels += [(variable, state) for variable in ("state", "to") for state in layout.states]
     labels += [("area", area) for area in layout.areas]

@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 
 Node = int
 ZERO, ONE, MINUS_ONE = -1, 0, 1
+POWER, AT_LEAST_ONCE, PLAIN, DECAY = range(4)
+"""A leaf's form: x^k or 1 - (1 - x)^k of a probability; a cell with no link; or exp(-k x)."""
 
 
 class Leaf(NamedTuple):
-    """A cell raised to a power, or one minus that. A power of -k means 1 - (1 - cell)^k."""
+    """A cell x in some form with the power k, or one minus that."""
 
     cell: Hashable
     power: float
+    form: int
     complement: bool
 
 
@@ -28,6 +31,7 @@ class Tape:
 
     leaf_cell: NDArray[np.int32]
     leaf_power: NDArray[np.float64]
+    leaf_form: NDArray[np.int32]
     steps: NDArray[np.int32]
     """(steps, 3): slot[a] += slot[b] * slot[c]."""
     slots: int
@@ -49,8 +53,10 @@ class Circuit:
     def __len__(self) -> int:
         return len(self._terms)
 
-    def leaf(self, cell: Hashable, power: float = 1.0, complement: bool = False) -> Node:
-        leaf = Leaf(cell, power, complement)
+    def leaf(
+        self, cell: Hashable, power: float = 1.0, form: int = POWER, complement: bool = False
+    ) -> Node:
+        leaf = Leaf(cell, power, form, complement)
         if leaf not in self._known:
             self._leaves[len(self)] = leaf
             self._known[leaf] = len(self)
@@ -82,9 +88,13 @@ class Circuit:
         if left == right:
             return ZERO
         if left == ONE and right in self._leaves:  # exact even where the cell is next to 1
-            cell, power, complement = self._leaves[right]
-            return self.leaf(cell, power, not complement)
+            cell, power, form, complement = self._leaves[right]
+            return self.leaf(cell, power, form, not complement)
         return self.dot([(ONE, left), (MINUS_ONE, right)])
+
+    def decay(self, hazard: Node) -> Node:
+        """exp(-hazard), of a leaf or of `ZERO`."""
+        return ONE if hazard == ZERO else self.leaf(*self._leaves[hazard][:2], DECAY)
 
     def any_of(self, chances: Sequence[Node]) -> Node:
         """1 - product(1 - chance), in a form that keeps its digits when the chances are small."""
@@ -96,6 +106,13 @@ class Circuit:
     def cells_under(self, nodes: Iterable[Node]) -> set[Any]:
         """The cells on which any of the nodes depends."""
         return {self._leaves[node].cell for node in self._under(nodes) if node in self._leaves}
+
+    def cells_of(self, node: Node) -> set[Any]:
+        """Likewise for one shallow node, without a pass over the whole circuit."""
+        if node in self._leaves:
+            return {self._leaves[node].cell}
+        parts = (part for pair in self._terms[max(node, ONE)] for part in pair)
+        return set().union(*map(self.cells_of, parts))
 
     def sufficient(self, weights: Mapping[Node, float]) -> dict[Node, float]:
         """The same sum of weight * log(node), with each product's weight moved to its factors.
@@ -121,12 +138,12 @@ class Circuit:
         """Code for just these nodes. A cell that `index_of` lacks takes the next index."""
         used = self._under(outputs)
         slot = {ONE: 0, MINUS_ONE: 1}
-        leaves: dict[tuple[int, float], int] = {}
+        leaves: dict[tuple[int, float, int], int] = {}
         for node in used:
             if node in self._leaves:
-                cell, power, complement = self._leaves[node]
+                cell, power, form, complement = self._leaves[node]
                 position = leaves.setdefault(
-                    (index_of.get(cell, len(index_of)), power), len(leaves)
+                    (index_of.get(cell, len(index_of)), power, form), len(leaves)
                 )
                 slot[node] = 2 + 2 * position + complement
         slot[ZERO] = free = 2 + 2 * len(leaves)
@@ -137,8 +154,9 @@ class Circuit:
                 for left, right in self._terms[node]:
                     steps += (free, slot[left], slot[right])
         return Tape(
-            leaf_cell=np.array([cell for cell, _ in leaves], dtype=np.int32),
-            leaf_power=np.array([power for _, power in leaves], dtype=float),
+            leaf_cell=np.array([cell for cell, _, _ in leaves], dtype=np.int32),
+            leaf_power=np.array([power for _, power, _ in leaves], dtype=float),
+            leaf_form=np.array([form for _, _, form in leaves], dtype=np.int32),
             steps=np.array(steps, dtype=np.int32).reshape(-1, 3),
             slots=free + 1,
             outputs=np.array([slot[node] for node in outputs], dtype=np.int32),

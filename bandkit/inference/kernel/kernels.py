@@ -14,6 +14,7 @@ from numba import uint32
 from numpy.typing import NDArray
 
 from bandkit.inference.kernel import program as part
+from bandkit.inference.kernel.circuit import AT_LEAST_ONCE, DECAY, PLAIN, POWER
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
@@ -42,7 +43,7 @@ def _expit(x: float) -> tuple[float, float]:
 
 @_inner
 def _cells(b: Floats, ints: Ints, floats: Floats, value: Floats, complement: Floats) -> None:
-    """Each cell's probability, and 1 minus it, from the coefficients."""
+    """Each cell's value, and 1 minus it, from the coefficients."""
     start, column = _ints(ints, part.CELL_START), _ints(ints, part.CELL_COLUMN)
     weight, fixed = _floats(ints, floats, part.CELL_VALUE), _floats(ints, floats, part.CELL_FIXED)
     offset = _floats(ints, floats, part.CELL_OFFSET)
@@ -50,7 +51,14 @@ def _cells(b: Floats, ints: Ints, floats: Floats, value: Floats, complement: Flo
         eta = offset[cell] if offset.size else 0.0
         for entry in range(start[cell], start[cell + 1]):
             eta += weight[uint32(entry)] * b[uint32(column[uint32(entry)])]
-        value[cell] = eta
+        value[cell], complement[cell] = eta, 1.0 - eta
+    products, factor = _ints(ints, part.PRODUCTS), _floats(ints, floats, part.PRODUCT_VALUE)
+    for index in range(factor.size):
+        cell = products[3 * index]
+        value[cell] += factor[index] * b[products[3 * index + 1]] * b[products[3 * index + 2]]
+        complement[cell] = 1.0 - value[cell]
+    for cell in _ints(ints, part.LOG_CELLS):
+        value[cell] = math.exp(value[cell])
     for cell in _ints(ints, part.LOGIT_CELLS):
         value[cell], complement[cell] = _expit(value[cell])
     row_start, members = _ints(ints, part.ROW_START), _ints(ints, part.ROW_CELLS)
@@ -74,12 +82,16 @@ def _cells(b: Floats, ints: Ints, floats: Floats, value: Floats, complement: Flo
 @_inner
 def _run_tape(value: Floats, complement: Floats, ints: Ints, floats: Floats, slot: Floats) -> None:
     cell, power = _ints(ints, part.LEAF_CELL), _floats(ints, floats, part.LEAF_POWER)
+    form = _ints(ints, part.LEAF_FORM)
     slot[0], slot[1] = 1.0, -1.0
     for leaf in range(cell.size):
-        if power[leaf] == 1.0:
+        if form[leaf] == DECAY:
+            scaled = -power[leaf] * value[cell[leaf]]
+            slot[2 + 2 * leaf], slot[3 + 2 * leaf] = math.exp(scaled), -math.expm1(scaled)
+        elif power[leaf] == 1.0:
             slot[2 + 2 * leaf], slot[3 + 2 * leaf] = value[cell[leaf]], complement[cell[leaf]]
-        elif power[leaf] < 0.0:
-            scaled = -power[leaf] * math.log1p(-value[cell[leaf]])
+        elif form[leaf] == AT_LEAST_ONCE:
+            scaled = power[leaf] * math.log1p(-value[cell[leaf]])
             slot[2 + 2 * leaf], slot[3 + 2 * leaf] = -math.expm1(scaled), math.exp(scaled)
         else:
             scaled = power[leaf] * math.log1p(-complement[cell[leaf]])
@@ -115,14 +127,19 @@ def _log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> 
         d_slot[left] += adjoint * slot[right]
         d_slot[right] += adjoint * slot[left]
     leaf_cell, power = _ints(ints, part.LEAF_CELL), _floats(ints, floats, part.LEAF_POWER)
-    for leaf in range(leaf_cell.size):
+    form = _ints(ints, part.LEAF_FORM)
+    for leaf in range(leaf_cell.size):  # d_cell is by log(cell), or by a cell that has no link
         adjoint = d_slot[2 + 2 * leaf] - d_slot[3 + 2 * leaf]
         cell = leaf_cell[leaf]
-        if power[leaf] > 0.0:
-            d_cell[cell] += adjoint * power[leaf] * slot[2 + 2 * leaf]  # by log(cell)
+        if form[leaf] == POWER:
+            d_cell[cell] += adjoint * power[leaf] * slot[2 + 2 * leaf]
+        elif form[leaf] == PLAIN:
+            d_cell[cell] += adjoint
+        elif form[leaf] == DECAY:
+            d_cell[cell] -= adjoint * power[leaf] * slot[2 + 2 * leaf] * value[cell]
         elif complement[cell] > 0.0:
             odds = value[cell] / complement[cell]
-            d_cell[cell] -= adjoint * power[leaf] * slot[3 + 2 * leaf] * odds
+            d_cell[cell] += adjoint * power[leaf] * slot[3 + 2 * leaf] * odds
     for cell in _ints(ints, part.LOGIT_CELLS):
         d_cell[cell] *= complement[cell]
     row_start, members = _ints(ints, part.ROW_START), _ints(ints, part.ROW_CELLS)
@@ -138,12 +155,17 @@ def _log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> 
     for cell in range(start.size - 1):
         for entry in range(start[cell], start[cell + 1]):
             gradient[uint32(column[uint32(entry)])] += weight[uint32(entry)] * d_cell[cell]
+    products, factor = _ints(ints, part.PRODUCTS), _floats(ints, floats, part.PRODUCT_VALUE)
+    for index in range(factor.size):
+        adjoint = factor[index] * d_cell[products[3 * index]]
+        gradient[products[3 * index + 1]] += adjoint * b[products[3 * index + 2]]
+        gradient[products[3 * index + 2]] += adjoint * b[products[3 * index + 1]]
     return total
 
 
 @_inner
 def _top_level(x: float, kind: Ints, shape: Floats) -> tuple[float, float, float, float]:
-    """A mean's logit, coefficient, SD or correlation; its slope; the log prior of x; its slope."""
+    """A linked mean, coefficient, SD or correlation; its slope; the log prior of x; its slope."""
     family, one, two, low, high, unit = kind[0], shape[0], shape[1], shape[2], shape[3], shape[4]
     if math.isfinite(high):
         share, complement = _expit(x)
@@ -169,7 +191,13 @@ def _top_level(x: float, kind: Ints, shape: Floats) -> tuple[float, float, float
         z = (math.log(y / above) - one) / two
         log_prior -= 0.5 * z * z + math.log(y * above)
         slope -= dy * (z / two + above - y) / (y * above)
-    if kind[1] == part.MEAN:
+    elif family == part.LOG_NORMAL:
+        z = (math.log(y) - one) / two
+        log_prior -= 0.5 * z * z + math.log(y)
+        slope -= dy * (z / two + 1.0) / y
+    if kind[1] == part.LOG:
+        return math.log(y), dy / y, log_prior, slope
+    if kind[1] == part.LOGIT:
         return math.log(y / above), dy / (y * above), log_prior, slope
     return y, dy, log_prior, slope
 
@@ -193,13 +221,17 @@ def _covariance_prior(joint: Ints, b: Floats, d_b: Floats) -> float:
 
 @_inner
 def _effect(effect: int, b: Floats, ints: Ints, floats: Floats) -> tuple[float, float, float]:
-    """An effect's prior mean and SD given its partner, and how far from that the data put it."""
+    """An effect's prior mean and SD given earlier ones, and how far off the data put it."""
     links = _ints(ints, part.EFFECT_LINKS)[4 * effect : 4 * effect + 4]
-    known = _floats(ints, floats, part.EFFECT_KNOWN_SD)
-    sd, mean = b[links[0]] if links[0] >= 0 else known[effect], 0.0
+    scale = _floats(ints, floats, part.EFFECT_SCALE)[effect]
+    sd, mean = scale * b[links[0]] if links[0] >= 0 else scale, 0.0
     if links[1] >= 0:
         rho = b[links[3]]
         sd, mean = sd * math.sqrt(1.0 - rho * rho), rho * sd / b[links[2]] * b[links[1]]
+    start, column = _ints(ints, part.PARENT_START), _ints(ints, part.PARENT_COLUMN)
+    weight = _floats(ints, floats, part.PARENT_VALUE)
+    for entry in range(start[effect], start[effect + 1]):
+        mean += weight[entry] * b[column[entry]]
     gap = _floats(ints, floats, part.EFFECT_PILOT)[2 * effect + 1] - mean
     start, column = _ints(ints, part.ANCHOR_START), _ints(ints, part.ANCHOR_COLUMN)
     weight = _floats(ints, floats, part.ANCHOR_VALUE)
@@ -246,6 +278,8 @@ def _log_posterior(x: Floats, b: Floats, gradient: Floats, ints: Ints, floats: F
 
     start, column = _ints(ints, part.ANCHOR_START), _ints(ints, part.ANCHOR_COLUMN)
     weight = _floats(ints, floats, part.ANCHOR_VALUE)
+    parent_start, parent = _ints(ints, part.PARENT_START), _ints(ints, part.PARENT_COLUMN)
+    parent_weight = _floats(ints, floats, part.PARENT_VALUE)
     for effect in range(effects - 1, -1, -1):
         sd, gap = kept[4 * effect], kept[4 * effect + 1]
         root, standard = kept[4 * effect + 2], kept[4 * effect + 3]
@@ -257,6 +291,8 @@ def _log_posterior(x: Floats, b: Floats, gradient: Floats, ints: Ints, floats: F
         d_sd = adjoint * standard + d_standard * shrunk * gap - d_log_root * sd * shrunk
         for entry in range(start[effect], start[effect + 1]):
             d_b[column[entry]] -= d_gap * weight[entry]
+        for entry in range(parent_start[effect], parent_start[effect + 1]):
+            d_b[parent[entry]] += (adjoint - d_gap) * parent_weight[entry]
         own, partner, partner_sd = links[4 * effect], links[4 * effect + 1], links[4 * effect + 2]
         if own >= 0:
             d_b[own] += d_sd * sd / b[own]

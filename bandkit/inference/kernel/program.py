@@ -14,24 +14,26 @@ from bandkit.resources import cache_dir, compile_lock
 # The parts. `ints` opens with the start and end of each.
 SIZES = 0  # cells, tape slots, fixed coefficients, sampler coordinates, len(ints), len(floats)
 CELL_START, CELL_COLUMN = 1, 2  # the design matrix's rows, compressed
-LOGIT_CELLS, ROW_START, ROW_CELLS = 3, 4, 5  # cells by link; a row of Psi or tau is one softmax
-LEAF_CELL, STEPS, OUTPUT_SLOT = 6, 7, 8  # see Tape
-TOP_KIND = 9  # per top-level parameter: family, role
-EFFECT_LINKS = (
-    10  # per effect, where to find: its SD and its partner, or -1; that one's SD, and rho
-)
-ANCHOR_START, ANCHOR_COLUMN = 11, 12  # per effect, the fixed part that it is added to
-JOINT = 13  # per prior on a precision matrix: family, and where to find two SDs and rho
-_FIRST_FLOAT_PART = 14
-CELL_VALUE, CELL_FIXED, ROW_MASS, LEAF_POWER, OUTPUT_WEIGHT, ANCHOR_VALUE = 14, 15, 16, 17, 18, 19
-TOP_SHAPE = 20  # per top-level parameter: two arguments, lower and upper bound, unit
-EFFECT_PILOT = 21  # per effect: its information, and the logit at which the data would put it
-EFFECT_KNOWN_SD = 22  # per effect, for those whose SD is no parameter
-CELL_OFFSET = 23  # per free cell, or empty: a known part of its logit
-_PARTS = 24
+LOGIT_CELLS, LOG_CELLS = 3, 4  # cells by link
+ROW_START, ROW_CELLS = 5, 6  # a row of Psi or tau is one softmax
+LEAF_CELL, LEAF_FORM, STEPS, OUTPUT_SLOT = 7, 8, 9, 10  # see Tape
+TOP_KIND = 11  # per top-level parameter: family, link
+EFFECT_LINKS = 12  # per effect, where to find: its SD and partner, or -1; that one's SD, and rho
+ANCHOR_START, ANCHOR_COLUMN = 13, 14  # per effect, the fixed part that it is added to
+PARENT_START, PARENT_COLUMN = 15, 16  # per effect, the earlier effects that make up its mean
+JOINT = 17  # per prior on a precision matrix: family, and where to find two SDs and rho
+PRODUCTS = 18  # per product of two coefficients in a cell's predictor: the cell, and both columns
+_FIRST_FLOAT_PART = 19
+CELL_VALUE, CELL_FIXED, ROW_MASS, LEAF_POWER, OUTPUT_WEIGHT = 19, 20, 21, 22, 23
+ANCHOR_VALUE, PARENT_VALUE, PRODUCT_VALUE = 24, 25, 26
+TOP_SHAPE = 27  # per top-level parameter: two arguments, lower and upper bound, unit
+EFFECT_PILOT = 28  # per effect: its information, and the predictor at which the data would put it
+EFFECT_SCALE = 29  # per effect, a factor on its SD, or the whole SD if that is no parameter
+CELL_OFFSET = 30  # per free cell, or empty: a known part of its predictor
+_PARTS = 31
 
-FLAT, BETA, NORMAL, GAMMA, LOGIT_NORMAL, WISHART = range(6)
-PLAIN, MEAN = range(2)
+FLAT, BETA, NORMAL, GAMMA, LOGIT_NORMAL, LOG_NORMAL, WISHART = range(7)
+NO_LINK, LOGIT, LOG = range(3)
 
 _VECTOR, _MATRIX, _PROGRAM = "float64[::1]", "float64[:, ::1]", "int32[::1], float64[::1]"
 _SIGNATURES = {
@@ -71,6 +73,7 @@ def tape_parts(tape: Tape) -> Parts:
     return {
         LEAF_CELL: tape.leaf_cell,
         LEAF_POWER: tape.leaf_power,
+        LEAF_FORM: tape.leaf_form,
         STEPS: tape.steps,
         OUTPUT_SLOT: tape.outputs,
     }

@@ -28,6 +28,8 @@ class MarginalMode:
     component_se: Vector
     loglik: float
     converged: bool
+    flat: Vector
+    """(fixed coefficients, directions) in which the marginal likelihood does not change."""
 
 
 def maximise_marginal(likelihood: Likelihood, fixed: Vector) -> MarginalMode:
@@ -40,12 +42,13 @@ def maximise_marginal(likelihood: Likelihood, fixed: Vector) -> MarginalMode:
     start = inside if np.isfinite(marginal(inside)[0]) else start
     step = np.pad(10 * design.steps[:size], (0, len(start) - size), constant_values=1e-3)
     mode = newton_refine(marginal, maximise(marginal, start, 1e-10), step, tolerance=1e-6, steps=4)
-    outer = Information.of(
+    information = Information.of(
         observed_information(marginal, mode.point, step), np.ones(len(start)), step
-    ).root
+    )
+    outer = information.root
     marginal(mode.point)
     sds, angles = np.split(mode.point[size:], [len(design.effect_sds)])
-    signs = [np.sign(sds[pair.survival] * sds[pair.recovery]) for pair in design.correlations]
+    signs = [np.sign(sds[pair.sd] * sds[pair.partner_sd]) for pair in design.correlations]
     slopes = np.concatenate([np.ones(len(sds)), np.cos(angles)])
     return MarginalMode(
         marginal.coefficients,
@@ -54,6 +57,7 @@ def maximise_marginal(likelihood: Likelihood, fixed: Vector) -> MarginalMode:
         np.abs(slopes) * np.linalg.norm(outer[size:], axis=1),
         mode.loglik,
         mode.converged,
+        information.flat[:size] * design.units[:size, None],
     )
 
 

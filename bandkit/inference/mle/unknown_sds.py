@@ -62,7 +62,7 @@ class NormalApproximation:
     def rho_interval(self, index: int) -> tuple[float, float]:
         """The 95% interval of a correlation, by its likelihood profiled over its two SDs."""
         pair, estimate = self._design.correlations[index], float(self._rhos[index])
-        own = np.flatnonzero(np.isin(self._owner, (pair.survival, pair.recovery)))
+        own = np.flatnonzero(np.isin(self._owner, (pair.sd, pair.partner_sd)))
         block, unit = np.ix_(own, own), np.eye(len(own))
         # What the data say of these effects, with all else integrated out.
         precision, inverse = (
@@ -74,14 +74,14 @@ class NormalApproximation:
 
         def deviance(two_sds: Vector, rho: float) -> float:
             sds, angles = self._sds.copy(), np.full(len(self._rhos), np.arcsin(rho))
-            sds[[pair.survival, pair.recovery]] = np.abs(two_sds)
+            sds[[pair.sd, pair.partner_sd]] = np.abs(two_sds)
             loading = inverse @ self._design.loading(sds, angles, among=effects.tolist())
             total, along = unit + loading.T @ information @ loading, loading.T @ score
             return float(np.linalg.slogdet(total)[1] - along @ np.linalg.solve(total, along))
 
         @cache
         def profile(rho: float) -> float:
-            start = self._sds[[pair.survival, pair.recovery]]
+            start = self._sds[[pair.sd, pair.partner_sd]]
             return minimize(deviance, start, (rho,), "Nelder-Mead", tol=2e-3).fun
 
         limit = profile(estimate) + Z95**2

@@ -12,8 +12,8 @@ from bandkit.inference.predictors.quantities import Quantity, variance_component
 from bandkit.inference.spec.constraints import parse_target
 from bandkit.inference.spec.distributions import (
     CORRELATION,
+    DOMAIN_OF_LINK,
     POSITIVE,
-    PROBABILITY,
     REAL,
     Bounds,
     Distribution,
@@ -22,7 +22,7 @@ from bandkit.inference.spec.distributions import (
 from bandkit.inference.spec.options import ModelSpec
 
 COEFFICIENT_SD = 2.0
-"""On the logit scale: per level of a factor, or per SD of a covariate."""
+"""On the link's scale: per level of a factor, or per SD of a covariate."""
 
 _ON_PRECISION = {
     "wishart": (program.WISHART, "Wishart(3, I) on the precision matrix"),
@@ -39,16 +39,21 @@ class Priors:
         self.parameters = [Quantity(c.name, c.at) for c in design.fixed] + variance_components(
             design
         )
-        """Means are probabilities; the rest are on the logit scale."""
-        self.domains: list[Bounds] = [REAL if c.term else PROBABILITY for c in design.fixed]
+        """Means are on their parameters' own scales, and the rest on the link's."""
+        model = design.transitions.model
+        links = ["identity" if c.term else model.parameter(c.parameter).link for c in design.fixed]
+        self.links = np.array(links + ["identity"] * (len(self.parameters) - len(links)))
+        self.domains: list[Bounds] = [DOMAIN_OF_LINK[link] for link in links]
         self.domains += [POSITIVE] * len(design.effect_sds) + [CORRELATION] * len(
             design.correlations
         )
         first, last = len(design.fixed), len(design.fixed) + len(design.effect_sds)
         self._triples = [
-            (first + pair.survival, first + pair.recovery, last + index)
-            for index, pair in enumerate(design.correlations)
+            (first + pair.sd, first + pair.partner_sd, last + index)
+            for index, pair in enumerate(design.pairs)
         ]
+        self.from_tables = {n: own for n, own in design.outside.items() if not own.is_prior}
+        """The means whose priors are outside estimates, by position."""
         self.distributions = list(self._defaults())
         """None where the prior is on a whole precision matrix."""
         for text in spec.prior:
@@ -83,10 +88,6 @@ class Priors:
         return np.array([own.bounds if own else domain for own, domain in pairs], dtype=float)
 
     @property
-    def is_mean(self) -> Vector:
-        return np.array([domain == PROBABILITY for domain in self.domains])
-
-    @property
     def units(self) -> Vector:
         return np.array(
             [c.unit for c in self._design.fixed] + [1.0] * len(variance_components(self._design))
@@ -99,7 +100,8 @@ class Priors:
         joint = _ON_PRECISION.get(self.covariance)
         return {
             program.TOP_KIND: np.c_[
-                families[:, 0], np.where(self.is_mean, program.MEAN, program.PLAIN)
+                families[:, 0],
+                (self.links == "logit") * program.LOGIT + (self.links == "log") * program.LOG,
             ],
             program.TOP_SHAPE: np.c_[families[:, 1:], self.bounds, self.units],
             program.JOINT: [[joint[0], *np.add(t, skipped)] for t in self._triples]
@@ -108,6 +110,7 @@ class Priors:
         }
 
     def _defaults(self) -> Iterator[Distribution | None]:
+        fixed = self._design.fixed
         paired = {index for triple in self._triples for index in triple}
         for index, (domain, unit) in enumerate(zip(self.domains, self.units, strict=True)):
             if index in paired and self.covariance in _ON_PRECISION:
@@ -115,14 +118,19 @@ class Priors:
             elif index in paired and self.covariance == "uniform":
                 bounds = (0, 5) if domain == POSITIVE else domain
                 yield Distribution("uniform", bounds, bounds)
-            elif domain == PROBABILITY:
-                yield Distribution("uniform", domain, domain)
+            elif index in self.from_tables:
+                yield self.from_tables[index].beta
+            elif index < len(fixed) and not fixed[index].term:
+                written = self._design.transitions.model.parameter(fixed[index].parameter).prior
+                yield parse_distribution(written, domain, f"The prior of {fixed[index].name}")
             elif domain == REAL:
                 yield Distribution("normal", (0, COEFFICIENT_SD * unit), domain)
             elif domain == POSITIVE:
                 yield Distribution("halfnormal", (1,), domain)
-            else:
+            elif index in paired:
                 yield Distribution("lkj", (2,), domain)
+            else:
+                yield Distribution("uniform", domain, domain)
 
     def _set(self, text: str) -> None:
         where = f"--prior '{text}'"
@@ -138,18 +146,25 @@ class Priors:
             )
         owner = structure.aliases.get(owner, owner)
         name = owner if owner == "rho" else f"{owner}.{part or 'mean'}"
+        names = list(dict.fromkeys(parameter.parameter for parameter in self.parameters))
+        if part == "first":
+            name = f"{owner}.mean"
+        elif part == "sd" and name not in names:  # the one SD that it has, such as S.sd.rw
+            sds = [own for own in names if own.startswith(f"{name}.")]
+            name = sds[0] if len(sds) == 1 else name
         covered = [
             index
             for index, parameter in enumerate(self.parameters)
             if parameter.parameter == name and target.covers(dict(parameter.at))
         ]
         if idle := target.idle_part([dict(self.parameters[index].at) for index in covered]):
-            names = list(dict.fromkeys(parameter.parameter for parameter in self.parameters))
             raise UsageError(
                 f"{where}: {idle} matches no parameter of this fit, which has {', '.join(names)}."
                 + did_you_mean(name, [] if name in names else names)
             )
         for index in covered:
+            if index in self.from_tables:
+                raise UsageError(f"{where}: the value and SE given for {owner} set this prior.")
             if self.distributions[index] is None:
                 raise UsageError(
                     f"{where}: --covariance-prior {self.covariance} already sets this prior. "

@@ -1,5 +1,6 @@
 """`--fix` and `--share`, and the `name[variable=value]` form that `--prior` uses too."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,10 @@ from bandkit.errors import UsageError
 
 Value = int | float | str
 
-_TARGET = re.compile(r"\s*([^\[\]=]+?)\s*(?:\[([^\[\]]*)\])?\s*=(.*)", re.DOTALL)
+_TARGET = re.compile(
+    r"\s*((?:[^\[\]=]|(?<=df)=|(?<=degree)=)+?)\s*(?:\[([^\[\]]*)\])?\s*=(?![^()]*\))(.*)",
+    re.DOTALL,
+)
 _RANGE = re.compile(r"(\d{1,9})\s*-\s*(\d{1,9})")
 
 
@@ -46,6 +50,8 @@ class Fix:
     text: str
     target: Target
     value: float
+    precedence: int = 0
+    """Where fixes overlap the highest holds. Those that the data imply have one other than 0."""
 
 
 def parse_target(text: str, flag: str, example: str) -> tuple[Target, str]:
@@ -64,7 +70,7 @@ def parse_target(text: str, flag: str, example: str) -> tuple[Target, str]:
 def parse_fix(text: str) -> Fix:
     target, right = parse_target(text, "--fix", "'F=1' or 'r[time=2001]=0'")
     value = _number(right)
-    if value is None or not 0 <= value <= 1:
+    if value is None or not math.isfinite(value):
         raise UsageError(f"--fix '{text}': '{right}' is not a probability. Give one from 0 to 1.")
     return Fix(text, target, value)
 

@@ -1,19 +1,46 @@
-"""A table of year covariates."""
+"""A table of covariates by year, by group, or by both."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from bandkit.errors import InputError
-from bandkit.files.serialising import unguarded
+from bandkit.files.serialising import csv_text, unguarded
 from bandkit.files.spellings import is_spreadsheet_error, one_spelling
 from bandkit.files.tables import Table, read_table
+from bandkit.histories.labels import label_meaning
+from bandkit.inference.spec.ages import AGE_CLASSES
 from bandkit.inference.spec.constraints import Value, parse_fix
 from bandkit.inference.spec.formulas import parse_formula
 from bandkit.inference.spec.options import ModelSpec
 
-Covariates = Mapping[str, Mapping[int, Value]]
-"""Each covariate's value by year."""
+Key = tuple[Value, ...]
+Groups = Sequence[Mapping[str, str]]
+
+
+@dataclass(frozen=True)
+class Covariate:
+    by: tuple[str, ...] = ()
+    """What its table's rows go by: group labels, and last `time`."""
+    rows: tuple[tuple[Key, Value], ...] = ()
+
+    @cached_property
+    def values(self) -> dict[Key, Value]:
+        return dict(self.rows)
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return not any(isinstance(value, str) for _, value in self.rows)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(name for name in self.by if name != "time")
+
+
+Covariates = Mapping[str, Covariate]
 
 _LIKE_A_NUMBER = re.compile(r"[\W_]*[0-9]|.*(\$ ?[0-9]|[0-9][.,][0-9])")
 _LIKE_A_GAP = re.compile(r"[-?\u2013\u2014]+")
@@ -25,40 +52,83 @@ def named_variables(spec: ModelSpec) -> set[str]:
     return set().union(*parts, *(parse_fix(text).target.variables for text in spec.fix))
 
 
-def read_covariates(path: Path, named: Collection[str], taken: Collection[str] = ()) -> Covariates:
-    """The `named` columns by year. The rest may hold anything, and are not read.
+def read_covariates(
+    path: Path, named: Collection[str], groups: Groups, taken: Collection[str] = ()
+) -> Covariates:
+    """The `named` columns. The rest may hold anything, and are not read.
 
     They are listed without values, for hints, unless another variable has `taken` their name.
     """
-    table = read_table(path, required=["year"])
-    years = table.years("year")
-    for row, year in enumerate(years):
-        if years.index(year) < row:
-            raise InputError(f"{table.where(row)}: the year {year} has two rows. Keep one.")
-    covariates: dict[str, dict[int, Value]] = {}
+    table = read_table(path)
+    columns = _label_columns(table, groups)
+    if not columns or table.find("year"):
+        table = read_table(path, required=["year"])
+        columns = _label_columns(table, groups) | {"time": table.years("year")}
+    keys, seen = list(zip(*columns.values(), strict=True)), set()
+    for row, key in enumerate(keys):
+        if key in seen:
+            which = (
+                " ".join(map(str, key))
+                if len(key) > 1 or "time" not in columns
+                else f"the year {key[0]}"
+            )
+            raise InputError(
+                f"{table.where(row)}: {which} has two rows. Keep one; or if they are of different "
+                "groups, name the column after the birds' label, as --by gives it."
+            )
+        seen.add(key)
+    covariates = {}
     for name in table.header:
-        if name == table.find("year"):
+        if name in map(table.find, ("year", *columns.keys() - {"time"})):
             continue
         if name in named:
-            pairs = zip(years, _values(table, name), strict=True)
-            covariates[name] = {year: value for year, value in pairs if value is not None}
-        elif name not in taken:
-            covariates[name] = {}
+            pairs = zip(keys, _values(table, name), strict=True)
+            covariates[name] = Covariate(
+                (*columns,), (*((k, v) for k, v in pairs if v is not None),)
+            )
+        elif name not in taken and name not in groups[0]:
+            covariates[name] = Covariate()
     return covariates
 
 
-def read_stored_covariates(path: Path, named: Collection[str]) -> Covariates:
+def _label_columns(table: Table, groups: Groups) -> dict[str, Sequence[Value]]:
+    """Those of the birds' labels that the table has, spelled as the birds have them."""
+    columns: dict[str, Sequence[Value]] = {}
+    for name in filter(table.find, groups[0]):
+        levels = AGE_CLASSES if name == "age" else [labels[name] for labels in groups]
+        exact = {level: level for level in levels}
+        alike = {label_meaning(name, level): level for level in levels}
+        texts = [exact.get(t) or alike.get(label_meaning(name, t), t) for t in table.texts(name)]
+        if exact.keys() & texts or len(set(texts)) > 1:
+            columns[name] = texts
+    return columns
+
+
+def covariates_csv(covariates: Covariates) -> str | None:
+    """The table that `read_stored_covariates` reads, if any column was used."""
+    used = {name: column for name, column in covariates.items() if column.rows}
+    if not used:
+        return None
+    by = ["year" if name == "time" else name for name in next(iter(used.values())).by]
+    keys = sorted({key for column in used.values() for key in column.values})
+    return csv_text([*by, *used], ([*k, *(c.values.get(k) for c in used.values())] for k in keys))
+
+
+def read_stored_covariates(path: Path, named: Collection[str], groups: Groups) -> Covariates:
     """The `named` columns of a table that bandkit wrote, taken at their word."""
-    table = read_table(path, required=["year"])
+    table = read_table(path)
+    columns: dict[str, Sequence[Value]] = {
+        name: [*map(unguarded, table.cells(name))] for name in groups[0] if name in table.header
+    }
+    if "year" in table.header:
+        columns["time"] = table.years("year")
     covariates = {}
     for name in filter(named.__contains__, table.header):
-        pairs = zip(table.years("year"), table.cells(name), strict=True)
-        cells = {year: unguarded(cell) for year, cell in pairs if cell}
-        try:
-            numbers = {year: _plain(float(cell)) for year, cell in cells.items()}
-        except ValueError:
-            numbers = {}
-        covariates[name] = numbers or cells
+        pairs = zip(zip(*columns.values(), strict=True), table.cells(name), strict=False)
+        cells: dict[Key, Value] = {key: unguarded(cell) for key, cell in pairs if cell}
+        with suppress(ValueError):
+            cells = {key: _plain(float(cell)) for key, cell in cells.items()}
+        covariates[name] = Covariate((*columns,), (*cells.items(),))
     return covariates
 
 

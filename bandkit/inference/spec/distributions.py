@@ -12,6 +12,7 @@ from bandkit.inference.kernel import program
 
 PROBABILITY, POSITIVE, CORRELATION, REAL = (0, 1), (0, math.inf), (-1, 1), (-math.inf, math.inf)
 Bounds = tuple[float, float]
+DOMAIN_OF_LINK: dict[str, Bounds] = {"logit": PROBABILITY, "log": POSITIVE, "identity": REAL}
 
 _FAMILIES: dict[str, tuple[tuple[str, ...], tuple[Bounds, ...]]] = {
     # family: (its arguments, what it can be put on)
@@ -21,6 +22,8 @@ _FAMILIES: dict[str, tuple[tuple[str, ...], tuple[Bounds, ...]]] = {
     "gamma": (("shape", "rate"), (PROBABILITY, POSITIVE, REAL)),
     "beta": (("a", "b"), (PROBABILITY, POSITIVE, REAL)),
     "logitnormal": (("mean", "sd"), (PROBABILITY,)),
+    "lognormal": (("mean", "sd"), (POSITIVE,)),
+    "exponential": (("rate",), (PROBABILITY, POSITIVE, REAL)),
     "lkj": (("eta",), (CORRELATION,)),
 }
 _WRITTEN = re.compile(r"([A-Za-z_ -]+)\(([^()]*)\)")
@@ -48,6 +51,8 @@ class Distribution:
             "gamma": (program.GAMMA, first, last),
             "beta": (program.BETA, first, last),
             "logitnormal": (program.LOGIT_NORMAL, first, last),
+            "lognormal": (program.LOG_NORMAL, first, last),
+            "exponential": (program.GAMMA, 1.0, last),
             "lkj": (program.BETA, first, first),
         }[self.family]
 
@@ -59,6 +64,8 @@ class Distribution:
             return low + (high - low) * rng.beta(one, two, size)
         if kind == program.LOGIT_NORMAL:
             return special.expit(rng.normal(one, two, size))
+        if kind == program.LOG_NORMAL:
+            return rng.lognormal(one, two, size)
         if kind == program.GAMMA:
             return (
                 special.gammaincinv(one, rng.uniform(0, special.gammainc(one, two * high), size))
@@ -96,6 +103,6 @@ def parse_distribution(text: str, domain: Bounds, where: str) -> Distribution:
     elif family == "normal" and not low <= arguments[0] <= high:
         hint = " For a prior on the logit, write logitnormal." * (domain == PROBABILITY)
         raise UsageError(f"{where}: the mean must be within {low} to {high}.{hint}")
-    elif family in ("halfnormal", "gamma", "beta"):
+    elif family in ("halfnormal", "gamma", "exponential", "beta"):
         low, high = 0, 1 if family == "beta" else high
     return Distribution(family, arguments, (low, high))

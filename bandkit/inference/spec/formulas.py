@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
-from bandkit.errors import UsageError
+from bandkit.errors import UsageError, blaming, did_you_mean
+from bandkit.inference.spec.functions import FUNCTIONS, Call
 
 Term = tuple[str, ...]
-"""The variables of an interaction. The intercept has none."""
+"""The variables, or calls of functions, of an interaction. The intercept has none."""
 
 MAX_LENGTH = 500
 MAX_CROSSINGS = 8
@@ -15,6 +17,7 @@ MAX_CROSSINGS = 8
 _NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(rf"\s*(?:({_NAME}|`[^`]+`)|([01](?![\w.])|[-+*:()]))")
 _RANDOM = re.compile(r"(^|\+)\s*\(([^()|]*)\|([^()|]*)\)\s*(?=$|[-+])")
+_STRUCTURED = re.compile(r"(^|\+)\s*(rw|ar1|icar)\s*\(([^(),]*)(?:,([^()]*))?\)\s*(?=$|[-+])")
 _EXAMPLE = "Write it like 'S ~ age * time' or 'f ~ age + ponds + (1 | time)'."
 
 
@@ -24,6 +27,14 @@ class RandomTerm:
 
     within: Term
     across: Term
+    kind: str = ""
+    """How the levels depend on one another: rw, ar1 or icar. Empty if they do not."""
+
+    def __str__(self) -> str:
+        if not self.kind:
+            return f"({_written(self.within)} | {_written(self.across)})"
+        by = f", by={_written(self.within)}" if self.within else ""
+        return f"{self.kind}({_written(self.across)}{by})"
 
 
 @dataclass(frozen=True)
@@ -34,12 +45,18 @@ class Formula:
     @property
     def variables(self) -> tuple[str, ...]:
         terms = [*self.fixed, *(term.within + term.across for term in self.random)]
-        return _unique(name for term in terms for name in term)
+        parts = (part for term in terms for part in term)
+        return _unique(
+            v for part in parts for v in (part.variables if isinstance(part, Call) else [part])
+        )
+
+    @property
+    def calls(self) -> list[Call]:
+        return [part for term in self.fixed for part in term if isinstance(part, Call)]
 
     def __str__(self) -> str:
         fixed = [_written(term) for term in self.fixed if term or len(self.fixed) == 1]
-        random = [f"({_written(t.within)} | {_written(t.across)})" for t in self.random]
-        return " + ".join(fixed + random)
+        return " + ".join([*fixed, *map(str, self.random)])
 
 
 def parse_formula(text: str) -> tuple[str, Formula]:
@@ -52,24 +69,40 @@ def parse_formula(text: str) -> tuple[str, Formula]:
             f"--formula '{text[:60]}' is past the limit of {MAX_LENGTH} characters "
             f"and {MAX_CROSSINGS} crossings. Use a simpler one."
         )
-    random = tuple(
-        dict.fromkeys(
-            _random_term(within, across, text) for _, within, across in _RANDOM.findall(right)
-        )
-    )
-    fixed = _terms(_RANDOM.sub("", right).strip().removeprefix("+").strip() or "1", text)
+    random = [_random_term(within, across, text) for _, within, across in _RANDOM.findall(right)]
+    right = _RANDOM.sub("", right)
+    random += [
+        _structured_term(kind, across, by, text)
+        for _, kind, across, by in _STRUCTURED.findall(right)
+    ]
+    fixed = _terms(_STRUCTURED.sub("", right).strip().removeprefix("+").strip() or "1", text)
     if not fixed:
         raise UsageError(
             f"--formula '{text}' leaves nothing to estimate. Use --fix for a constant."
         )
-    return name, Formula(fixed, random)
+    return name, Formula(fixed, tuple(dict.fromkeys(random)))
 
 
 def _random_term(within: str, across: str, text: str) -> RandomTerm:
     levels = [term for term in _terms(across, text) if term]
     if len(levels) != 1:
         raise UsageError(f"--formula '{text}': put one factor after |, as in (1 | time).")
-    return RandomTerm(_unique(name for term in _terms(within, text) for name in term), levels[0])
+    classes = _unique(name for term in _terms(within, text) for name in term)
+    if any(isinstance(part, Call) for part in classes + levels[0]):
+        raise UsageError(f"--formula '{text}': a random term takes factors, and no functions.")
+    return RandomTerm(classes, levels[0])
+
+
+def _structured_term(kind: str, across: str, by: str, text: str) -> RandomTerm:
+    example = "icar(region)" if kind == "icar" else f"{kind}(time) or {kind}(time, by=age)"
+    classes = re.fullmatch(r"(?:\s*by\s*=(.*\S.*))?", by)
+    is_named = re.fullmatch(_NAME, across.strip())
+    if not (classes and is_named) or (across.strip() == "time") == (kind == "icar"):
+        raise UsageError(f"--formula '{text}': write {example}.")
+    term = _random_term(classes[1] or "1", across, text)
+    if term.across[0] in term.within:
+        raise UsageError(f"--formula '{text}': write {example}.")
+    return replace(term, kind=kind)
 
 
 def _terms(expression: str, text: str) -> tuple[Term, ...]:
@@ -79,18 +112,41 @@ def _terms(expression: str, text: str) -> tuple[Term, ...]:
     expression = expression.strip()
     while position < len(expression):
         token = _TOKEN.match(expression, position)
-        if token is None or (token[1] and expression[token.end() :].lstrip().startswith("(")):
+        if token is None:
             raise UsageError(
                 f"--formula '{text}': cannot read '{expression[position:].strip()}'. Formulas have "
-                f"variables, 0, 1, + - * : and brackets, and no functions. {_EXAMPLE}"
+                f"variables, functions, 0, 1, + - * : and brackets. {_EXAMPLE}"
             )
-        tokens.append(token[2] or names.setdefault(token[1].strip("`"), f"v{len(names)}"))
-        position = token.end()
+        name, position = (token[1] or "").strip("`"), token.end()
+        if name and expression[position:].lstrip().startswith("("):
+            name, position = _call(expression, token, text)
+        tokens.append(token[2] or names.setdefault(name, f"v{len(names)}"))
     original = {stand_in: name for name, stand_in in names.items()}
     try:
         return tuple(tuple(original[name] for name in term) for term in _expanded(tokens))
     except (KeyError, SyntaxError):
         raise UsageError(f"--formula '{text}' is not well formed. {_EXAMPLE}") from None
+
+
+def _call(expression: str, function: re.Match[str], text: str) -> tuple[Call, int]:
+    """The call that starts with this name, and where it ends."""
+    if function[1] in ("rw", "ar1", "icar"):
+        raise UsageError(
+            f"--formula '{text}': add {function[1]}() as a term of its own, with +. For one in "
+            "each class, write it like rw(time, by=age)."
+        )
+    if function[1] not in FUNCTIONS:
+        raise UsageError(
+            f"--formula '{text}': cannot read '{expression[function.start() :].strip()}'. The only "
+            f"functions are {', '.join(FUNCTIONS)}.{did_you_mean(function[1], FUNCTIONS)}"
+        )
+    depths = accumulate((c == "(") - (c == ")") for c in expression[function.end() :])
+    closed = (
+        n for n, depth in enumerate(depths, function.end()) if not depth and expression[n] == ")"
+    )
+    end = next(closed, len(expression)) + 1
+    with blaming(f"--formula '{text}'"):
+        return Call(expression[function.start() : end].strip()), end
 
 
 def _expanded(tokens: list[str]) -> list[Term]:
@@ -113,4 +169,5 @@ def _unique(names: Iterable[str]) -> Term:
 
 
 def _written(term: Term) -> str:
-    return ":".join(name if re.fullmatch(_NAME, name) else f"`{name}`" for name in term) or "1"
+    plain = (n if isinstance(n, Call) or re.fullmatch(_NAME, n) else f"`{n}`" for n in term)
+    return ":".join(plain) or "1"

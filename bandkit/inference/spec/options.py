@@ -32,6 +32,11 @@ class ModelSpec(Settings):
     age_classes: int | None = Field(
         None, ge=1, le=3, description="1, 2 or 3.", examples=["2 if any bird was banded young"]
     )
+    age_bins: Several = Field(
+        (),
+        description="A parameter's own age classes, by the years at which they start: 'r=0,1,3'. "
+        "Repeatable.",
+    )
     recovery: RecoveryForm | None = Field(
         None,
         description="Recovery in kendall2006: tau f; tau (1-S) r; one f per state and area; "
@@ -42,7 +47,7 @@ class ModelSpec(Settings):
         (), description="Add a state of this name in which no bird can be caught. Repeatable."
     )
     covariates: Path | None = Field(
-        None, description="A table with a year column, and columns that formulas may name."
+        None, description="A table by year, group or both, with columns that formulas may name."
     )
     prior: Several = Field(
         (), description="Such as 'S=uniform(0.1,0.99)' or 'S.sd=uniform(0,5)'. Repeatable."
@@ -50,6 +55,7 @@ class ModelSpec(Settings):
     covariance_prior: CovariancePrior | None = Field(
         None, description="The prior for --time correlated.", examples=["lkj"]
     )
+    forecast: int = Field(0, ge=0, le=20, description="Also estimate this many further seasons.")
 
     def check_covariance_prior(self) -> None:
         if self.covariance_prior and self.time != "correlated":

@@ -1,15 +1,20 @@
 """A model with its formulas, fixed cells and shared parameters, checked against a study."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from bandkit.errors import UsageError, did_you_mean
+from bandkit.histories.labels import BAND, PERIOD, POST, PRE, REWARD, STANDARD, age_at_release
+from bandkit.inference.spec.ages import Bins, parse_age_bins
+from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.constraints import Fix, Target, parse_fix, parse_share
 from bandkit.inference.spec.covariates import Covariates
+from bandkit.inference.spec.distributions import DOMAIN_OF_LINK
 from bandkit.inference.spec.formulas import Formula, RandomTerm, parse_formula
+from bandkit.inference.spec.functions import Call
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
-from bandkit.models.declaration import Model, Parameter
+from bandkit.models.declaration import OUTSIDE_ROLES, STEADY_ROLES, Model, Parameter
 
 BUILT_IN = ("time", "trend", "age", "young", "cohort")
 RESERVED = (*BUILT_IN, "secondary", "state", "to", "area")
@@ -36,60 +41,129 @@ class Structure:
     aliases: dict[str, str]
     """Parameters that take another's cells."""
     fixes: tuple[Fix, ...]
-    covariates: Covariates
+    auxiliary: Auxiliary
     correlated: tuple[str, str] | None
     """The survival and recovery parameters whose year effects are drawn jointly."""
+
+    age_bins: dict[str, Bins]
+    indicators: tuple[str, ...]
+    """`young`, and `direct` unless the user has a column of that name. They are 0 or 1."""
+    forecast: int
+
+    @property
+    def covariates(self) -> Covariates:
+        return self.auxiliary.covariates or {}
 
     def fixes_of(self, name: str) -> list[Fix]:
         return [fix for fix in self.fixes if fix.target.name == name]
 
     def is_numeric(self, variable: str) -> bool:
         if variable in self.covariates:
-            return not any(isinstance(v, str) for v in self.covariates[variable].values())
-        return variable in ("trend", "young")
+            return self.covariates[variable].is_numeric
+        return isinstance(variable, Call) or variable in ("trend", *self.indicators)
+
+    def is_yearly(self, variable: str) -> bool:
+        covariate = self.covariates.get(variable)
+        return "time" in covariate.by if covariate else variable in ("time", "trend")
+
+    def parameters_in(self, rates: Iterable[str]) -> list[str]:
+        """Those that have formulas, and make up these parameters or derived rates."""
+        definitions = self.model.definitions
+        parts = (definitions[name].parameters if name in definitions else [name] for name in rates)
+        return [self.aliases.get(part, part) for own in parts for part in own]
+
+    def with_labels(self, variables: Iterable[str]) -> tuple[str, ...]:
+        """The variables, and the group labels that their covariates go by."""
+        own = list(variables)
+        own += [label for v in own if v in self.covariates for label in self.covariates[v].labels]
+        return tuple(dict.fromkeys(own))
 
 
 def resolve_structure(
-    model: Model, layout: StudyLayout, spec: ModelSpec, covariates: Covariates | None = None
+    model: Model, layout: StudyLayout, spec: ModelSpec, auxiliary: Auxiliary | None = None
 ) -> Structure:
-    any_young = any(labels["age"] == "young" for labels in layout.marked_groups)
-    age_classes = spec.age_classes or (2 if any_young else 1)
+    auxiliary = auxiliary or Auxiliary()
+    ages = {age for age in map(age_at_release, layout.marked_groups) if age is not None}
+    age_classes = spec.age_classes or max(ages, default=-1) + 2
     written = _written_formulas(model, spec)
     shared = _shared(model, layout, spec, written)
     aliases = {p.name: p.defaults_to for p in model.parameters if p.defaults_to}
     aliases = {name: to for name, to in aliases.items() if name not in [*written, *shared.values()]}
     aliases = {name: shared.get(to, to) for name, to in aliases.items()} | shared
 
-    strata = ["age"] if any_young and age_classes > 1 else []
     columns = [name for name in layout.groups[0] if name != "age"]
-    strata += [name for name in columns if len({g[name] for g in layout.marked_groups}) > 1]
-    formulas = {
-        p.name: written.get(p.name) or _shorthand(p, strata, layout, spec.time)
-        for p in model.parameters
-        if p.name not in aliases
-    }
+    strata = [name for name in columns if len({g[name] for g in layout.marked_groups}) > 1]
+    strata = [name for name in strata if name not in _explained_labels(model, layout)]
+    age_bins = _age_bins(model, spec, aliases)
+    formulas = {}
+    for p in model.parameters:
+        has_ages = any(
+            age < (age_bins[p.name][-1] if p.name in age_bins else age_classes - 1) for age in ages
+        )
+        if outside := auxiliary.estimates_of(p.name):
+            formulas[p.name] = _outside_formula(p.name, None not in outside, written)
+        elif p.name not in aliases:
+            default = _shorthand(p, ["age"] * has_ages + strata, layout, spec.time)
+            formulas[p.name] = written.get(p.name, default)
+        if p.name in age_bins and not (has_ages and "age" in formulas[p.name].variables):
+            why = (
+                f"the formula of {p.name} has no age"
+                if has_ages
+                else "all birds are in the last class"
+            )
+            raise UsageError(f"--age-bins would change nothing: {why}. Leave it out.")
+    is_taken = "direct" in columns or "direct" in (auxiliary.covariates or {})
     structure = Structure(
         model,
         age_classes,
         formulas,
         aliases,
-        _fixes(model, spec, shared),
-        covariates or {},
+        (*_fixes(model, spec, shared), *_implied_fixes(model, layout, auxiliary)),
+        auxiliary,
         _correlated(model, formulas) if spec.time == "correlated" else None,
+        age_bins,
+        ("young",) if is_taken else ("young", "direct"),
+        spec.forecast,
     )
     _check_variables(structure, columns)
     return structure
 
 
+def _explained_labels(model: Model, layout: StudyLayout) -> list[str]:
+    """Those whose effect the model itself holds, so that they get no rates of their own."""
+    found = [PERIOD] * bool(model.post_season and layout.has_labels(PERIOD, (PRE, POST)))
+    has_rewards = model.with_role("reporting") and layout.has_labels(BAND, (STANDARD, REWARD))
+    return found + [BAND] * bool(has_rewards)
+
+
 def _shorthand(parameter: Parameter, strata: list[str], layout: StudyLayout, time: str) -> Formula:
     sizes = {"area": len(layout.areas), "secondary": max(layout.secondaries)}
     own = [name for name in parameter.by if sizes.get(name, len(layout.states)) > 1]
-    classes = (*strata, *own)
-    if time == "constant":
+    classes = () if parameter.role in OUTSIDE_ROLES else (*strata, *own)
+    if time == "constant" or parameter.role in STEADY_ROLES:
         return Formula((classes,))
     if time == "fixed":
         return Formula(((*classes, "time"),))
     return Formula((classes,), (RandomTerm(classes, ("time",)),))
+
+
+def _outside_formula(name: str, is_yearly: bool, written: Mapping[str, Formula]) -> Formula:
+    if name in written:
+        raise UsageError(
+            f"{name} is given from outside, so it can have no formula. Leave out one of the two."
+        )
+    return Formula((("time",) * is_yearly,))
+
+
+def _age_bins(model: Model, spec: ModelSpec, aliases: Mapping[str, str]) -> dict[str, Bins]:
+    found: dict[str, Bins] = {}
+    for text in spec.age_bins:
+        name, bins = parse_age_bins(text)
+        if _parameter(model, name, where := f"--age-bins '{text}'").name in aliases:
+            raise UsageError(f"{where}: {name} is {aliases[name]} here, so name {aliases[name]}.")
+        if found.setdefault(name, bins) != bins:
+            raise UsageError(f"{name} has two --age-bins. Keep one.")
+    return found
 
 
 def _written_formulas(model: Model, spec: ModelSpec) -> dict[str, Formula]:
@@ -119,12 +193,16 @@ def _shared(
                 f"{where} needs one recovery area for each state, and the data have "
                 f"{len(layout.areas)} for {len(layout.states)}."
             )
-        if not is_tau and (alias.by, alias.role) != (owner.by, owner.role):
+        if not is_tau and _kind(alias) != _kind(owner):
             raise UsageError(f"{where}: these are different kinds of rate, and cannot be one.")
         if alias.name in [*shared, *shared.values()] or owner.name in shared:
             raise UsageError(f"{where}: share each parameter with one common parameter, once.")
         shared[alias.name] = owner.name
     return shared
+
+
+def _kind(parameter: Parameter) -> object:
+    return parameter.by, parameter.role, parameter.link, parameter.years_on
 
 
 def _fixes(model: Model, spec: ModelSpec, shared: Mapping[str, str]) -> tuple[Fix, ...]:
@@ -135,6 +213,12 @@ def _fixes(model: Model, spec: ModelSpec, shared: Mapping[str, str]) -> tuple[Fi
     )
     for fix in (*map(parse_fix, spec.fix), *unseen):
         parameter = _parameter(model, fix.target.name, f"--fix '{fix.text}'")
+        low, high = DOMAIN_OF_LINK[parameter.link]
+        if not low <= fix.value <= high:
+            kind = (
+                "a probability. Give one from 0 to 1" if high == 1 else "a hazard. Give 0 or more"
+            )
+            raise UsageError(f"--fix '{fix.text}': '{fix.value:g}' is not {kind}.")
         if parameter.name in shared and parameter.sums_over:
             raise UsageError(f"--fix '{fix.text}': tau is Psi here, so fix Psi.")
         owner = shared.get(parameter.name, parameter.name)
@@ -142,16 +226,28 @@ def _fixes(model: Model, spec: ModelSpec, shared: Mapping[str, str]) -> tuple[Fi
     return tuple(fixes)
 
 
+def _implied_fixes(model: Model, layout: StudyLayout, auxiliary: Auxiliary) -> Iterator[Fix]:
+    for name in model.with_role("reporting") if layout.birds_with(BAND, REWARD) else ():
+        yield Fix(f"{name}[{BAND}={REWARD}]=1", Target(name, ((BAND, (REWARD,)),)), 1.0, 1)
+    for name, year, value, se, _ in auxiliary.estimates:
+        if not se:
+            when = () if year is None else (("time", (str(year),)),)
+            text = f"{name}{f'[time={year}]' * bool(when)}={value:g}"
+            yield Fix(text, Target(name, when), value, -1)
+
+
 def _correlated(model: Model, formulas: Mapping[str, Formula]) -> tuple[str, str]:
-    by_role = {parameter.role: parameter.name for parameter in model.parameters}
-    if "recovery" not in by_role:
+    if not model.with_role("recovery"):
         raise UsageError(
             f"--time correlated pairs survival with recovery, and {model.name} has no recoveries. "
             "Use --time random."
         )
-    survival, recovery = by_role["survival"], by_role["recovery"]
-    terms = [formulas[name].random for name in (survival, recovery)]
-    classes = [set(own[0].within) for own in terms if [t.across for t in own] == [("time",)]]
+    survival, recovery = model.survival, model.with_role("recovery")[0]
+    terms = [
+        [t for t in formulas[name].random if "time" in t.across] for name in (survival, recovery)
+    ]
+    is_plain = [[(t.across, t.kind) for t in own] == [(("time",), "")] for own in terms]
+    classes = [set(own[0].within) for own, plain in zip(terms, is_plain, strict=True) if plain]
     if len(classes) != 2 or classes[0] != classes[1]:
         raise UsageError(
             f"--time correlated needs the same year effects on {survival} and {recovery}, but they "
@@ -171,7 +267,8 @@ def _check_variables(structure: Structure, columns: list[str]) -> None:
 
     def check(name: str, variables: Iterable[str], where: str) -> None:
         parameter = structure.model.parameter(name)
-        known = [*BUILT_IN, *parameter.by, *parameter.also_by, *columns, *structure.covariates]
+        own = [*parameter.by, *parameter.also_by, *columns, *structure.covariates]
+        known = list(dict.fromkeys([*BUILT_IN, *structure.indicators, *own]))
         for variable in variables:
             if variable not in known:
                 raise UsageError(
@@ -183,14 +280,23 @@ def _check_variables(structure: Structure, columns: list[str]) -> None:
         where = f"--formula '{name} ~ {formula}'"
         check(name, formula.variables, where)
         for variable in (v for term in formula.random for v in term.within + term.across):
-            if structure.is_numeric(variable) and variable != "young":
+            if structure.is_numeric(variable) and variable not in structure.indicators:
                 raise UsageError(f"{where}: a random term takes factors; {variable} is a number.")
+        for call in formula.calls:
+            for variable in call.variables:
+                if not (structure.is_numeric(variable) or variable in ("time", "cohort")):
+                    raise UsageError(f"{where}: {call} takes numbers, and {variable} is a factor.")
     for fix in structure.fixes:
         check(fix.target.name, fix.target.variables, f"--fix '{fix.text}'")
 
 
 def _parameter(model: Model, name: str, where: str) -> Parameter:
     names = [parameter.name for parameter in model.parameters]
+    if name in model.definitions:
+        raise UsageError(
+            f"{where}: in {model.name}, {name} is {model.definitions[name]}, and no parameter. "
+            f"Name one of {', '.join(names)}."
+        )
     if name not in names:
         raise UsageError(
             f"{where}: {model.name} has no parameter '{name}'. It has {', '.join(names)}."

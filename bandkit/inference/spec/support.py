@@ -8,7 +8,10 @@ from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError, UsageError
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.labels import BAND, PERIOD, POST, PRE, REWARD
+from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.constraints import parse_fix
+from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.models import MODELS, declared, resolved_name
 from bandkit.models.declaration import ROLE_OF_ENCOUNTER, Model
@@ -17,13 +20,22 @@ _REMEDY = {
     "secondary occasions": "; --secondary-periods or, for an .inp, --secondaries makes them",
     "states": "; --states assigns them",
     "recaptures": "; they are live encounters inside the banding months and place",
+    "post-season bandings": "; --post-season-months, or a table's period column, gives them",
+    "pre-season bandings": "; they tell the summer from the winter",
+}
+_WITHOUT_OUTSIDE = {
+    "reporting": "Standard bands alone cannot tell it from the harvest rate. Give "
+    "--reporting-rates, or add reward bands with --by band",
+    "loss": "Bands say nothing of birds that are never retrieved. Give --crippling-loss, such as "
+    "0.2, and --crippling-loss-se",
 }
 
 
 def model_for(histories: CaptureHistories, spec: ModelSpec) -> Model:
     """The declaration that `spec` asks for, in the form that suits the data."""
     name = resolved_name(spec.model, bool(histories.states))
-    model = declared(name, spec.recovery, resightings=bool(histories.resighted.any()))
+    has_post = "post-season bandings" in _periods(histories)
+    model = declared(name, spec.recovery, bool(histories.resighted.any()), has_post)
     if spec.recovery and not model.form:
         forms = " and ".join(own.name for own in MODELS.values() if own.form)
         raise UsageError(f"--recovery is for {forms} only, and the model is {name}.")
@@ -41,14 +53,40 @@ def check_support(model: Model, histories: CaptureHistories, spec: ModelSpec) ->
     waived = {
         kind for kind, role in ROLE_OF_ENCOUNTER.items() if fixed & {*model.with_role(role)[:1]}
     }
+    if model.post_season and fixed & set(model.with_role("survival")):
+        waived |= {"pre-season bandings", "post-season bandings"}
     missing = [kind for kind in _needs(model) if kind not in present | waived]
     if missing:
-        fitting = [name for name, other in MODELS.items() if set(_needs(other)) <= present]
+        plain = {name: own for name, own in MODELS.items() if not own.with_role("reporting")}
+        fitting = [name for name, other in plain.items() if set(_needs(other)) <= present]
         advice = f"These would fit: {', '.join(fitting)}." if fitting else "No model would fit."
         raise InputError(
             f"{model.name} needs {' and '.join(missing)}, and the data have none"
             f"{_REMEDY.get(missing[0], '')}. {advice}"
         )
+    if model.derived and set(histories.intervals) != {1}:
+        raise InputError(f"{model.name} needs yearly occasions, and these data have others.")
+    if model.derived and not model.post_season and "post-season bandings" in present:
+        able = [name for name in MODELS if declared(name, post_season=True).post_season]
+        raise InputError(
+            f"{model.name} takes birds to be banded just before the season, and these data have "
+            f"post-season ones. Leave them out, or fit {' or '.join(able)}."
+        )
+
+
+def supported(model: Model, layout: StudyLayout, spec: ModelSpec, given: Auxiliary) -> Auxiliary:
+    """With only the outside estimates that the model has a use for. It must have all it needs."""
+    names = [parameter.name for parameter in model.parameters]
+    given = replace(given, estimates=tuple(e for e in given.estimates if e.parameter in names))
+    fixed = {fix.target.name for fix in map(parse_fix, spec.fix)}
+    for role, remedy in _WITHOUT_OUTSIDE.items():
+        for name in model.with_role(role):
+            has_rewards = role == "reporting" and layout.birds_with(BAND, REWARD)
+            if not (given.estimates_of(name) or has_rewards or name in fixed):
+                given = given.with_prior_of(name, spec)
+                if not given.estimates_of(name):
+                    raise InputError(f"{model.name} needs {name}. {remedy}.")
+    return given
 
 
 def reduced_for(
@@ -77,7 +115,12 @@ def _present(histories: CaptureHistories) -> set[str]:
         "secondary occasions": max(histories.secondaries) > 1,
         "states": len(histories.states),
     }
-    return {kind for kind, amount in found.items() if amount}
+    return {kind for kind, amount in found.items() if amount} | _periods(histories)
+
+
+def _periods(histories: CaptureHistories) -> set[str]:
+    words = {histories.groups[group].get(PERIOD, PRE) for group in np.unique(histories.group)}
+    return {f"{word}-season bandings" for word in words & {PRE, POST}}
 
 
 def _needs(model: Model) -> list[str]:
@@ -87,5 +130,7 @@ def _needs(model: Model) -> list[str]:
         "resightings": model.uses_resightings,
         "secondary occasions": model.uses_secondaries,
         "states": model.uses_states,
+        "post-season bandings": model.post_season,
+        "pre-season bandings": model.post_season,
     }
     return [kind for kind, is_needed in needed.items() if is_needed]

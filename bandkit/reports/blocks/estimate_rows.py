@@ -16,12 +16,15 @@ Key = TypeVar("Key", bound=Hashable)
 INCOMPLETE = "incomplete data"
 
 _MOST_DECIMALS = 20
-_CLASSES = ("age", "young", "cohort", "secondary", "state", "to", "area")
+_CLASSES = ("age", "young", "direct", "cohort", "secondary", "state", "to", "area")
 _DERIVED = {
     "p_star": "capture at least once in an occasion",
     "harvest_rate": "shot and retrieved: f over the reporting rate",
     "kill_rate": "shot, whether or not retrieved",
     "natural_mortality": "death from causes other than those counted as harvest",
+    "hunting_share": "the share of all deaths that hunting makes up",
+    "N_fall": "birds alive in August: the harvest over the harvest rate",
+    "N_spring": "birds alive in the February before: N_fall over summer survival",
 }
 _DOUBTS = {"confounded": "not identifiable: confounded", "boundary": "not identifiable: boundary"}
 
@@ -34,8 +37,16 @@ def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[
 
 
 def meanings(document: FitDocument) -> dict[str, str]:
-    """Of each probability that a fit may report."""
-    return {own["name"]: own["meaning"] for own in document["structure"]["parameters"]} | _DERIVED
+    """Of each rate or number of birds that a fit may report."""
+    structure = document["structure"]
+    rates = (*structure["parameters"], *structure.get("derived", ()))
+    return _DERIVED | {own["name"]: own["meaning"] for own in rates}
+
+
+def scale_of(document: FitDocument) -> str:
+    """Words for the scale of coefficients and random effects."""
+    links = {own.get("link", "logit") for own in document["structure"]["parameters"]}
+    return "the logit scale" + ", or the log scale for hazards" * ("log" in links)
 
 
 def class_of(row: Row, document: FitDocument) -> dict[str, Any]:
@@ -91,7 +102,7 @@ def remark(row: Row) -> str:
     if row["identifiable"] and row.get("incomplete"):
         return INCOMPLETE
     if row["identifiable"]:
-        return "fixed" if row.get("fixed") else ""
+        return "forecast" if row.get("forecast") else "fixed" if row.get("fixed") else ""
     return _DOUBTS.get(row.get("doubt", ""), "not identifiable")
 
 
@@ -108,7 +119,7 @@ def decimals(size: float | None, least: int) -> int:
 
 def figures_text(row: Row) -> list[str]:
     """The estimate, SE and interval, with as many decimals as the SE needs."""
-    digits = decimals(row["se"], 4)
+    digits = decimals(row["se"], 0 if row["parameter"].startswith("N_") else 4)
     figures = (row[name] for name in ("estimate", "se", "lower", "upper"))
     return ["" if x is None or math.isnan(x) else f"{x:z.{digits}f}" for x in figures]
 

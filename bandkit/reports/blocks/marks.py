@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, cast
 
 from bandkit.documents.common import EstimateRow, Mark, SeasonFlaw
-from bandkit.documents.fit import ParameterRow
+from bandkit.documents.fit import RateMeaning
 from bandkit.documents.harvest import HarvestDocument
 from bandkit.errors import first_few
 from bandkit.files.serialising import printable
@@ -47,15 +47,17 @@ def marked_harvest(document: HarvestDocument, marks: list[Mark]) -> HarvestDocum
 
 
 def marked_estimates(
-    rows: Iterable[EstimateRow], marks: Sequence[Mark], parameters: Iterable[ParameterRow]
+    rows: Iterable[EstimateRow], marks: Sequence[Mark], parameters: Iterable[RateMeaning]
 ) -> list[EstimateRow]:
     """An estimate that holds in all years draws on the marked ones too."""
     of_one_year = {own["name"] for own in parameters if own["role"] != "survival"}
-    of_one_year |= {"harvest_rate", "kill_rate"}
+    of_one_year |= {"harvest_rate", "kill_rate", "N_fall"}
 
     def reason(row: EstimateRow) -> Any:
         years = years_of(row)
-        if row["parameter"] not in of_one_year:  # survival is told by the next year's encounters
+        if row.get("forecast"):  # it draws on every year
+            years = []
+        elif row["parameter"] not in of_one_year:  # survival is told by the next year's encounters
             years = [*years, *(year + 1 for year in years)]
         # Birds banded young go on as adults, so of the ages only `young` rules a cohort out.
         labels = {k: v for k, v in row["at"].items() if k != "age" or v == "young"}

@@ -20,6 +20,7 @@ from bandkit.reports.blocks.estimate_rows import (
     remark,
     rival_table,
     row_name,
+    scale_of,
     value_text,
     variables,
     years_of,
@@ -36,9 +37,13 @@ _SERIES_FIRST = ("to", "area", "secondary", "age", "young", "cohort")
 
 def estimates_section(document: FitDocument) -> Section:
     meaning = meanings(document)
-    by_name = grouped(document["estimates"], lambda row: row["parameter"])
-    yearly = [name for name, rows in by_name.items() if any(map(years_of, rows))]
-    steady = [row for row in document["estimates"] if row["parameter"] not in yearly]
+    rows = [row for row in document["estimates"] if "forecast" not in row]
+    by_name = grouped(rows, lambda row: row["parameter"])
+    yearly = [name for name in by_name if name in meaning and any(map(years_of, by_name[name]))]
+    gaps = [
+        row for row in rows if years_of(row) and row["parameter"].partition(".")[0] not in meaning
+    ]
+    steady = [row for row in rows if row["parameter"] not in yearly and row not in gaps]
     rates = [row for row in steady if _rate_of(row) in meaning]
     spreads = [row for row in steady if _rate_of(row) not in meaning]
     blocks = [
@@ -54,15 +59,21 @@ def estimates_section(document: FitDocument) -> Section:
             *_yearly(by_name[name], document),
             page.folded(f"Table of {name} by year", estimate_table(by_name[name])),
         ]
+    blocks += _forecasts(document)
     blocks += map_blocks(document)
     if rates:
         blocks += [page.heading("Means and constant rates"), *_steady(rates)]
     blocks += _movement(by_name.get("Psi", []), "to", "State reached", document)
     blocks += _movement(by_name.get("tau", []), "area", "Recovery area", document)
     if spreads:
-        blocks += [page.heading("Random effects, on the logit scale"), estimate_table(spreads)]
+        blocks += [
+            page.heading(f"Random effects, on {scale_of(document)}"),
+            estimate_table(spreads),
+        ]
     if slopes := document["coefficients"]:
-        blocks += [page.heading("Coefficients, on the logit scale"), _short_or_folded(slopes)]
+        blocks += [page.heading(f"Coefficients, on {scale_of(document)}"), _short_or_folded(slopes)]
+    if gaps:
+        blocks += [page.heading("Covariates, where the fit filled them"), _short_or_folded(gaps)]
     if (rivals := rival_table(document))[1]:
         blocks += [page.heading("At each mode of the likelihood"), page.table(*rivals, digits=4)]
     return Section("Estimates", blocks)
@@ -93,8 +104,17 @@ def doubt_legend(rows: Sequence[Row]) -> str:
 
 
 def _rate_of(row: Row) -> str:
-    """S, for S.mean and S.mean.region too."""
-    return str(row["parameter"]).partition(".mean")[0]
+    """S, for S.mean, S.first and S.mean.region too."""
+    return str(row["parameter"]).replace(".first", ".mean").partition(".mean")[0]
+
+
+def _forecasts(document: FitDocument) -> list[Markup]:
+    rows = [row for row in document["estimates"] if "forecast" in row]
+    note = (
+        "Each interval holds the uncertainty of the fit and the variation between years that the "
+        "model has. It takes the coming years to be like those in the data."
+    )
+    return [page.heading("Forecasts"), _short_or_folded(rows), page.note(note)] if rows else []
 
 
 def _yearly(rows: list[EstimateRow], document: FitDocument) -> Iterator[Markup]:
@@ -144,7 +164,7 @@ def _steady(rows: list[EstimateRow]) -> list[Markup]:
     points = [estimate_point(row, row_name(row)) for row in short]
     if len(points) > _ON_ONE_AXIS:  # on one axis, survival would squeeze recovery rates together
         points = [replace(own, panel=_rate_of(row)) for own, row in zip(points, free, strict=True)]
-    plot = interval_plot(points, x_title="Probability", doubt=doubt_legend(rows), same_scale=False)
+    plot = interval_plot(points, x_title="Estimate", doubt=doubt_legend(rows), same_scale=False)
     return [plot if len(points) > 1 else page.NOTHING, _short_or_folded(rows)]
 
 

@@ -89,14 +89,30 @@ def _model(document: FitDocument) -> Section:
         ]
         for own in structure["parameters"]
     ]
+    rows += [
+        [own["name"], own["meaning"], f"= {own['definition']}", ""]
+        for own in structure.get("derived", ())
+    ]
+    given = [[*row.values()] for row in structure.get("outside", ())]
+    outside = page.table(
+        ["Parameter", "Year", "Value", "SE"], ([n, str(y or "all"), *x] for n, y, *x in given)
+    )
+    borders = [
+        page.folded(
+            f"Neighbours of each {label}", page.facts({k: v or "none" for k, v in own.items()})
+        )
+        for label, own in structure.get("neighbours", {}).items()
+    ]
     shown = 4 if any(row[3] for row in rows) else 3
-    header = ["Parameter", "Probability of", "Formula", "Fixed"]
+    header = ["Parameter", "Meaning", "Formula", "Fixed"]
     return Section(
         "Model",
         [
             page.paragraph(f"The {document['model']} model ({structure['source']}) assumes that:"),
             page.bullets(structure["assumptions"]),
             page.table(header[:shown], (row[:shown] for row in rows)),
+            page.folded("Rates given from outside", outside) if given else page.NOTHING,
+            *borders,
         ],
     )
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from markupsafe import Markup
 
 from bandkit.documents.fit import FitDocument
+from bandkit.models import declared
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import Row, labels_text, row_name, with_interval
 from bandkit.reports.blocks.page import Marked, Section
-from bandkit.reports.fit.summary import partner_of_survival, sensitivity_sentence
+from bandkit.reports.fit.summary import correlated_pair, sensitivity_sentence
 from bandkit.reports.plots.charts import Curve, Point, density_plot, interval_plot
 
 _EDGES = (-0.7, -0.5, -0.3, 0.3)
@@ -16,14 +17,21 @@ _BINS = (
     "Dashed lines divide the bins of Deane et al. (2023). From the left: strongly, moderately and "
     "weakly additive; compensatory; positive."
 )
+_NO_BINS = "This model takes the kill off survival itself, so additive harvest gives a rho of 0."
 _PRIORS = {"lkj": "LKJ", "uniform": "Uniform", "wishart": "Wishart", "gamma": "Gamma"}
 _UNFOLDED = 24
 
 
 def correlation_section(document: FitDocument) -> Section:
     checks, blocks = document["checks"], []
-    title = f"Correlation of survival with {partner_of_survival(document)}, rho"
-    if checks["correlation"]:
+    title = f"Correlation of {correlated_pair(document)}, rho"
+    if (found := checks["correlation"]) and found["classes"] and _is_of_natural(document):
+        curves = [_curve(row, "") for row in found["classes"] if row["density"]]
+        blocks += [
+            page.bullets(f"{_whom(row)}: {row['verdict']}." for row in found["classes"]),
+            density_plot(curves, x_title=title, references=(0,), caption=_NO_BINS),
+        ]
+    elif checks["correlation"]:
         classes = checks["correlation"]["classes"]
         curves = [_curve(row, "") for row in classes if row["density"]]
         blocks += [
@@ -40,13 +48,18 @@ def correlation_section(document: FitDocument) -> Section:
             page.note(
                 "Figures are medians, with 95% intervals. The slope is the change in survival per "
                 "unit of recovery, at their means. If harvest were wholly additive, that of S on f "
-                "would be about -S / (reporting rate), and steeper with crippling loss. "
-                "A correlation over years is no proof of cause: regulations follow abundance."
+                "would be about -S / (reporting rate), that on the harvest rate -S, and both "
+                "steeper with crippling loss. A correlation over years is no proof of cause: "
+                "regulations follow abundance."
             ),
         ]
     if checks["prior_sensitivity"]:
         blocks += _sensitivity(checks["prior_sensitivity"], title)
     return Section("Survival and harvest", blocks)
+
+
+def _is_of_natural(document: FitDocument) -> bool:
+    return declared(document["model"]).survival_is_natural
 
 
 def priors_section(document: FitDocument) -> Section:

@@ -26,8 +26,12 @@ _HEADLINES = {
     "f": "recovery rate",
     "r": "share of deaths reported",
     "harvest_rate": "harvest rate",
+    "kill_rate": "kill rate",
+    "S_winter": "survival from August to February",
+    "S_summer": "survival from February to August",
+    "N_fall": "fall abundance",
 }
-_MOST_CLASSES = 6
+_MOST_CLASSES, _MANY = 6, 100
 
 
 def fit_description(document: FitDocument) -> str:
@@ -39,10 +43,10 @@ def fit_description(document: FitDocument) -> str:
 
 
 def estimate_sentences(document: FitDocument) -> Iterator[str]:
-    by_name = grouped(document["estimates"], lambda row: row["parameter"])
+    by_name = grouped(document["estimates"], lambda row: (row["parameter"], "forecast" in row))
     for name, words in _HEADLINES.items():
-        means = by_name.get(f"{name}.mean")
-        rows = [row for row in means or by_name.get(name, []) if not row["fixed"]]
+        means = by_name.get((f"{name}.mean", False))
+        rows = [row for row in means or by_name.get((name, False), []) if not row["fixed"]]
         classes = grouped(rows, lambda row: labels_text(class_of(row, document)))
         if len(classes) > _MOST_CLASSES:
             classes = {"": rows}
@@ -59,13 +63,13 @@ def estimate_sentences(document: FitDocument) -> Iterator[str]:
 def verdict_sentences(document: FitDocument) -> Iterator[str]:
     """What the checks conclude."""
     checks = document["checks"]
+    yield from hunting_sentences(document)
     for row in checks["correlation"]["classes"] if checks["correlation"] else ():
         whom = f" for {labels_text(row['at'])}" if row["at"] else ""
         figure = with_interval(row["rho"]["median"], row["rho"], 2)
         figure = figure or "not identifiable"
         kind = "median correlation" if document["method"] == "bayes" else "correlation"
-        partner = partner_of_survival(document)
-        yield f"The {kind} of survival with {partner}{whom} is {figure}: {row['verdict']}."
+        yield f"The {kind} of {correlated_pair(document)}{whom} is {figure}: {row['verdict']}."
     if sensitivity := checks["prior_sensitivity"]:
         yield sensitivity_sentence(sensitivity)
     if goodness := checks["goodness_of_fit"]:
@@ -75,9 +79,30 @@ def verdict_sentences(document: FitDocument) -> Iterator[str]:
         yield f"SEs and intervals allow for a c-hat of {document['c_hat']:g}."
 
 
-def partner_of_survival(document: FitDocument) -> str:
+def hunting_sentences(document: FitDocument) -> Iterator[str]:
+    """How much of mortality is hunting, and whether it adds to the rest."""
+    if not (found := document["checks"].get("additivity")):
+        return
+    shares = [row for row in document["estimates"] if row["parameter"] == "hunting_share"]
+    classes = grouped(shares, lambda row: labels_text(row["at"]) * (len(shares) <= _MOST_CLASSES))
+    if figures := [_figure(own) + (label and f" for {label}") for label, own in classes.items()]:
+        is_kill = any(row["parameter"] == "kill_rate" for row in document["estimates"])
+        cause = "Hunting's share" if is_kill else "Without crippled birds, the harvest's share"
+        yield f"{cause} of all deaths: {'; '.join(figures)}."
+    slopes = [row for row in document["estimates"] if row["parameter"] == "additivity"]
+    for row in found["classes"]:
+        figure = _figure([own for own in slopes if own["at"] == row["at"]])
+        whom = f" for {labels_text(row['at'])}" if row["at"] else ""
+        yield f"Additivity{whom} is {figure}, where 1 is wholly additive: {row['verdict']}."
+    yield found["limits"]
+
+
+def correlated_pair(document: FitDocument) -> str:
     found = document["checks"]["correlation"]
-    return "the harvest rate" if found and found.get("with_harvest_rate") else "recovery"
+    if found and "between" in found:
+        return " with ".join(found["between"])
+    is_harvest = found and found.get("with_harvest_rate")
+    return f"survival with {'the harvest rate' if is_harvest else 'recovery'}"
 
 
 def sensitivity_sentence(sensitivity: Row) -> str:
@@ -119,7 +144,7 @@ def _range(rows: list[EstimateRow]) -> str:
         return "not identifiable"
     if len(rows) == 1:
         return with_interval(sound[0], rows[0])
-    digits = decimals(sound[-1], 3)
-    span = f"from {sound[0]:.{digits}f} to " * (len(sound) > 1) + f"{sound[-1]:.{digits}f}"
+    digits = decimals(sound[-1], 3 * (sound[-1] < _MANY))
+    span = f"from {sound[0]:,.{digits}f} to " * (len(sound) > 1) + f"{sound[-1]:,.{digits}f}"
     doubted = len(rows) - len(sound)
     return span + f" (leaving out {doubted} not identifiable)" * bool(doubted)

@@ -18,11 +18,13 @@ from bandkit.arrays import Vector
 from bandkit.documents.common import At
 from bandkit.documents.simulation import Moments, RealisedRate
 from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.labels import PERIOD, POST, age_at_release
 from bandkit.histories.reduction import take_rows
-from bandkit.inference.hmm.cells import ADULT, AGE_CLASSES, Subscripts
+from bandkit.inference.hmm.derived import rate_node
 from bandkit.inference.hmm.forward import RECOVERED, RESIGHTED, Interval, forward, step
 from bandkit.inference.hmm.rates import Rates, RateTables
 from bandkit.inference.hmm.transitions import Transitions
+from bandkit.inference.spec.ages import class_label
 from bandkit.models.probability import NUMBERS
 from bandkit.simulation.truth.linear_scale import correlation, sample_sd
 
@@ -50,9 +52,10 @@ def realised_rates(
 ) -> list[RealisedRate]:
     """A row for each rate, class and year: `nominal`, `realised` and the birds `at_risk`."""
     transitions, rates = rate_tables.transitions, rate_tables(cells)
-    birds, survival = rate_tables.birds, transitions.model.survival
+    birds, survival = rate_tables.birds, transitions.model.annual_survival
     recoveries = [row.probability for row in transitions.model.fates if row.seen_as == "recovered"]
     free_of_survival = [str(chance) for chance in recoveries if survival not in chance.parameters]
+    classes = transitions.structure.age_classes
     sums: dict[tuple, Vector] = defaultdict(lambda: np.zeros(3))
     order = np.lexsort((histories.first, histories.group))
     for group, labels in enumerate(histories.groups):
@@ -60,17 +63,16 @@ def realised_rates(
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             part = take_rows(histories, rows[start : start + _ROWS_AT_ONCE])
             for occasion, kind, age, tally in _Paths(rate_tables, rates, part).tallies(rng):
-                own = {**labels, "age": AGE_CLASSES[age]}
+                if birds[kind].in_winter:  # its first tally holds the summer before, too
+                    continue
+                own = {**labels, "age": class_label(age, classes)}
                 # The last survival of a model may be no parameter, and then has no true value.
-                cell = transitions.lookup.cell(survival, birds[kind], occasion, Subscripts())
+                _, needed = rate_node(transitions.lookup, survival, birds[kind], occasion)
+                is_known = all(cell in transitions.index for cell in needed)
                 both = (tally, _expected(tally, rates.interval(kind, occasion)))
                 pairs = zip(*(_events(transitions, one, occasion) for one in both), strict=True)
                 for (name, at, events, trials), (_, _, chance, whole) in pairs:
-                    if (
-                        trials
-                        and chance
-                        and (cell in transitions.index or name in free_of_survival)
-                    ):
+                    if trials and chance and (is_known or name in free_of_survival):
                         key = (name, *own.items(), *at.items())
                         sums[key] += (trials * chance / whole, events, trials)
     names = list(dict.fromkeys([survival, *(key[0] for key in sums)]))
@@ -94,8 +96,10 @@ class _Paths:
     def __init__(self, rate_tables: RateTables, rates: Rates, histories: CaptureHistories) -> None:
         self._histories, self._first = histories, histories.first
         self._caught, self._size = histories.primaries.astype(int), len(rates.intervals.caught)
-        is_young = histories.groups[histories.group[0]]["age"] == "young"
-        self._years_young = is_young * (rate_tables.transitions.structure.age_classes - 1)
+        labels, structure = histories.groups[histories.group[0]], rate_tables.transitions.structure
+        self._oldest, entry = structure.age_classes - 1, age_at_release(labels)
+        has_wintered = bool(structure.model.post_season) and labels.get(PERIOD) == POST
+        self._entry = self._oldest if entry is None else entry + has_wintered
         kind = rate_tables.kind_when_marked[histories.group, self._first]
         self._belief = np.eye(self._size + 1)[self._caught[np.arange(len(kind)), self._first] - 1]
         self._next = np.pad(self._caught[:, 1:], ((0, 0), (0, 1)))
@@ -122,7 +126,7 @@ class _Paths:
         for occasion, kind, joint in reversed(self._steps):
             came_from = rng.multinomial(birds[: len(kind)], _normalised(joint))
             since = occasion - self._first[: len(kind)]
-            age = np.where(since < self._years_young, since, ADULT)
+            age = np.minimum(self._entry + since, self._oldest)
             for own in sorted(set(zip(kind.tolist(), age.tolist(), strict=True))):
                 rows = np.flatnonzero((kind == own[0]) & (age == own[1]))
                 yield occasion, *own, self._tally(came_from[rows], rows, occasion)
@@ -176,7 +180,7 @@ def _events(
         own, at = slice(state, None, states), label("state", layout.states, state)
         lived, died = tally.moved[own].sum(), tally.died[own].sum()
         recovered = tally.recovered[own].sum(axis=0)
-        yield model.survival, at | time, lived, lived + died
+        yield model.annual_survival, at | time, lived, lived + died
         for fate in (fate for fate in model.fates if fate.seen_as == "recovered"):
             name = str(fate.probability)
             if model.recovers_given_death and not model.uses_areas:

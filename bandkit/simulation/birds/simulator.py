@@ -33,16 +33,18 @@ class ScenarioSimulator:
             raise UsageError(
                 f"'{name}' cannot be scaled, only {', '.join(known)}.{did_you_mean(name, known)}"
             )
+        links = [transitions.model.parameter(cell.parameter).link for cell in transitions.cells]
+        self._is_chance = np.array(links) == "logit"
         self._factors = np.ones(len(transitions.cells))
         self._factors[: len(free)] = [scenario.scale.get(cell.parameter, 1) for cell in free]
 
     def truth(self, replicate: int) -> Truth:
         drawn = self._source.draw(self.scenario.seed, replicate)
         cells = drawn.cells * self._factors
-        if cells.max() > 1:
-            cell = self.transitions.cells[cells.argmax()]
+        if (chances := cells * self._is_chance).max() > 1:
+            cell = self.transitions.cells[chances.argmax()]
             raise InputError(
-                f"{Quantity(cell.parameter, cell.at).label} comes to {cells.max():.3g}, which is "
+                f"{Quantity(cell.parameter, cell.at).label} comes to {chances.max():.3g}, which is "
                 "no probability. Use a smaller factor."
             )
         rates = self.rate_tables(cells)

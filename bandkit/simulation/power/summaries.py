@@ -47,15 +47,15 @@ def is_yearly(row: Quantity) -> bool:
 
 def _over_years(row: Quantity) -> Quantity:
     """The class of a yearly cell. Numeric labels, other than these few, follow the year."""
-    steady = ("secondary", "young", "cohort")
-    at = tuple(pair for pair in row.at if isinstance(pair[1], str) or pair[0] in steady)
+    steady = ("secondary", "young", "direct", "cohort")
+    at = tuple(pair for pair in row.at if type(pair[1]) is str or pair[0] in steady)
     return Quantity(row.parameter, at)
 
 
 def is_effect(row: Quantity) -> bool:
     """Whether 0 means no effect: a correlation, a slope or a contrast."""
     kind = row.parameter.partition(".")[2].partition(".")[0]
-    return row.parameter == "rho" or kind not in ("", "mean", "sd")
+    return row.parameter in ("rho", "additivity") or kind not in ("", "mean", "first", "sd")
 
 
 def _summary(row: Quantity, columns: list[int], records: Sequence[ReplicateRecord]) -> Performance:

@@ -7,7 +7,9 @@ from itertools import product
 import numpy as np
 
 from bandkit.arrays import Vector
-from bandkit.inference.hmm.cells import BirdClass, Cell, Subscripts
+from bandkit.inference.hmm.cells import Cell
+from bandkit.inference.hmm.classes import BirdClass, Subscripts
+from bandkit.inference.hmm.derived import rate_labels, rate_node, typical_first
 from bandkit.inference.hmm.forward import RECOVERED
 from bandkit.inference.hmm.rates import NodeValues
 from bandkit.inference.hmm.transitions import Transitions
@@ -42,7 +44,9 @@ class Targets:
         merges = true.model.uses_secondaries and not fitted.model.uses_secondaries
         self._as_p_star = [cell for cell in self._free if merges and cell.parameter == "p"]
         stands_for = self._true_ratios()
-        wanted = self._free + [cell._replace(parameter="p_star") for cell in self._as_p_star]
+        self._others = [cell._replace(parameter="p_star") for cell in self._as_p_star]
+        self._others += [Cell(*row[:2]) for row in fitted.rate_rows]
+        wanted = self._free + self._others
         self._sizes = np.array([len(stands_for[cell]) for cell in wanted])
         nodes = [node for cell in wanted for ratio in stands_for[cell] for node in ratio]
         self._values = NodeValues(true, [*nodes, ONE])
@@ -52,7 +56,9 @@ class Targets:
         kept = [
             (index, row)
             for index, row in enumerate(self._estimates)
-            if not row.fixed and not (row.parameter == "tau" and "tau" in aliases)
+            if not row.fixed
+            and row.parameter not in fitted.structure.covariates
+            and not (row.parameter == "tau" and "tau" in aliases)
         ]
         position = {(row.parameter, row.at): index for index, row in kept}
         kept += [(position["p", cell.at], Quantity("p_star", cell.at)) for cell in self._as_p_star]
@@ -94,21 +100,30 @@ class Targets:
         known.update(zip((cell[:2] for cell in self._free), free, strict=True))
         for alias, original in fitted.structure.aliases.items():
             known |= {(alias, c.at): known[c[:2]] for c in self._free if c.parameter == original}
-        labels = [*fitted.p_star, *(cell.at for cell in self._as_p_star)]
-        p_star = [*self._p_star(cells)[:-1], *means[len(free) :]]
-        known.update({("p_star", at): value for at, value in zip(labels, p_star, strict=True)})
+        p_star = zip(fitted.p_star, self._p_star(cells)[:-1], strict=True)
+        known.update({("p_star", at): value for at, value in p_star})
+        known.update(zip((cell[:2] for cell in self._others), means[len(free) :], strict=True))
         return known
 
     def _true_ratios(self) -> dict[Cell, dict[Ratio, None]]:
         fitted = self._fitted
         found: dict[Cell, dict[Ratio, None]] = defaultdict(dict)
-        for parameter in fitted.model.parameters:
+        for parameter in fitted.model.rates.values():
+            is_derived = parameter.name in fitted.model.definitions
+            labels = rate_labels(fitted.structure, [parameter.name]) if is_derived else ()
+            typical = set(typical_first(fitted.lookup, parameter.name, fitted.intervals))
             for (true_bird, caught_as, bird, occasion), place in product(
                 self._occasions(parameter), self._places(parameter)
             ):
                 if place.secondary >= fitted.layout.secondaries[occasion]:
                     continue
-                cell = fitted.lookup.cell(parameter.name, bird, occasion, place)
+                if not is_derived:
+                    cell = fitted.lookup.cell(parameter.name, bird, occasion, place)
+                elif (bird, occasion) in typical:
+                    at = fitted.classes.at(parameter.name, labels, bird, occasion, place)
+                    cell = Cell(parameter.name, at)
+                else:
+                    continue
                 if ratio := self._true_ratio(parameter, true_bird, caught_as, occasion, place):
                     found[cell][ratio] = None
                 if cell in self._as_p_star:
@@ -125,10 +140,12 @@ class Targets:
             bird = fitted.cohorts[group, first]
             if is_capture and fitted.model.uses_secondaries:
                 met[true_bird, true_bird, bird, first] = None
+            if parameter.years_on and true_bird.in_winter and bird.in_winter:
+                met[true_bird.in_winter, true_bird.in_winter, bird.in_winter, first - 1] = None
             for occasion in range(first + is_capture, last + 1):
-                as_fitted = fitted.lookup.caught_as(bird) if is_capture else bird
-                met[true_bird, true.lookup.caught_as(true_bird), as_fitted, occasion] = None
-                true_bird, bird = true.lookup.a_year_on(true_bird), fitted.lookup.a_year_on(bird)
+                as_fitted = fitted.classes.caught_as(bird) if is_capture else bird
+                met[true_bird, true.classes.caught_as(true_bird), as_fitted, occasion] = None
+                true_bird, bird = true.classes.a_year_on(true_bird), fitted.classes.a_year_on(bird)
         return list(met)
 
     def _places(self, parameter: Parameter) -> Iterator[Subscripts]:
@@ -168,9 +185,20 @@ class Targets:
                 total = true.circuit.times(total, node)
             return total, ONE
 
+        if bird.in_winter and not fitted.post_season:  # its rates would hold the summer before
+            return None
+        if (true.model.derived or fitted.derived) and name in true.model.rates:
+            node, cells = rate_node(true.lookup, name, bird, occasion)
+            return (node, ONE) if all(cell in true.index for cell in cells) else None
+        if fitted.derived and name != "f":
+            return None
         forms = {(model.recovery_parameters, model.uses_areas) for model in (true.model, fitted)}
         if parameter.role == "recovery" and len(forms) > 1:
-            survival = own(true.model.survival)
+            node, cells = rate_node(true.lookup, true.model.annual_survival, bird, occasion)
+            is_known = all(cell in true.index for cell in cells)
+            survival = (
+                (node if is_known else None) if true.model.derived else own(true.model.survival)
+            )
             is_split = any(fitted.parameter(n).sums_over for n in fitted.recovery_parameters)
             if is_split or (
                 survival is None and true.model.survival in true.model.recovery_parameters

@@ -33,7 +33,7 @@ class Trial:
         # Always the first replicate's data, so that every worker builds the same problem.
         first = withheld(simulator.histories(simulator.truth(1), 1), plan.withhold)
         spec = _without(plan.spec, plan.withhold)
-        self.problem = build_problem(first, spec, plan.covariates)
+        self.problem = build_problem(first, spec, plan.auxiliary)
         self.priors = Priors(self.problem.design, spec)
         self.targets = Targets(simulator.transitions, self.problem)
 

@@ -10,17 +10,17 @@ from pydantic import ValidationError
 
 from bandkit.errors import UsageError, blaming, did_you_mean, unknown_format
 from bandkit.files.text import read_toml
-from bandkit.inference.spec.covariates import named_variables, read_covariates
+from bandkit.inference.spec.distributions import DOMAIN_OF_LINK
 from bandkit.inference.spec.layout import StudyLayout
-from bandkit.inference.spec.options import ModelSpec, Sampling
-from bandkit.inference.spec.structure import RESERVED
+from bandkit.inference.spec.options import ModelSpec
 from bandkit.models import MODELS, declared, resolved_name
 from bandkit.settings import underscored
 from bandkit.simulation.scenarios import tables
+from bandkit.simulation.scenarios.fits import named_fit, true_fit
 from bandkit.simulation.scenarios.releases import parse_releases
-from bandkit.simulation.scenarios.scenario import Experiment, FitPlan, Scenario
+from bandkit.simulation.scenarios.scenario import Experiment, Scenario
 from bandkit.simulation.scenarios.tables import FitTable, ScenarioFileTable, ScenarioTable
-from bandkit.simulation.truth.rules import RHO, RandomYears, parse_rule
+from bandkit.simulation.truth.rules import parse_rule
 from bandkit.simulation.truth.stated import StatedValues
 
 _TABLES: dict[str, type[tables.TomlTable]] = {
@@ -47,7 +47,13 @@ def read_scenarios(path: Path) -> Experiment:
         with blaming(f"{path}, scenario '{own.name}'" if document.scenario else str(path)):
             scenarios.append(_scenario(table, document, path))
     title = document.title or path.stem
-    return Experiment(title, tuple(scenarios), document.replicates, document.expected)
+    used = {plan.name for scenario in scenarios for plan in scenario.fits}
+    files = (
+        path.parent / n for fit in document.fit if fit.name in used for n in fit.files().values()
+    )
+    return Experiment(
+        title, tuple(scenarios), document.replicates, document.expected, (*dict.fromkeys(files),)
+    )
 
 
 def _document(path: Path) -> ScenarioFileTable:
@@ -97,14 +103,15 @@ def _scenario(table: ScenarioTable, document: ScenarioFileTable, path: Path) -> 
             raise UsageError(f"set {key}{hint}, above the first [table] or in each [[scenario]].")
     spec = ModelSpec(**{key: getattr(table, key) for key in tables.StructureKeys.model_fields})
     spec = spec.updated(model=resolved_name(spec.model, bool(table.states)))
-    rules = tuple(parse_rule(key, value) for key, value in table.truth.items())
+    domains = {p.name: DOMAIN_OF_LINK[p.link] for p in declared(str(spec.model)).parameters}
+    rules = tuple(parse_rule(key, value, domains) for key, value in table.truth.items())
     truth, layout = StatedValues(spec, rules, table.year_effects), _layout(table, spec)
     by_name = {fit.name: fit for fit in document.fit}
     for name in table.fits:
         if name not in by_name:
             raise UsageError(f"fits: there is no [[fit]] '{name}'.{did_you_mean(name, by_name)}")
     chosen = [by_name[name] for name in dict.fromkeys(table.fits or by_name)]
-    fits = tuple(_fit(fit, spec, layout, path) for fit in chosen) or (_true_fit(truth, layout),)
+    fits = tuple(named_fit(fit, spec, layout, path) for fit in chosen) or (true_fit(truth, layout),)
     fieldwork = table.fieldwork.given() if table.fieldwork else {}
     return Scenario(table.name, layout, truth, fits, document.seed, {}, fieldwork).scaled(
         table.scale
@@ -144,31 +151,3 @@ def _layout(table: ScenarioTable, spec: ModelSpec) -> StudyLayout:
     return StudyLayout(
         years, (1.0,) * len(years), secondaries, groups, marked, table.states, table.areas
     )
-
-
-def _fit(table: FitTable, true: ModelSpec, layout: StudyLayout, path: Path) -> FitPlan:
-    given = table.given()
-    with blaming(f"fit '{table.name}'"):
-        keys = {key: value for key, value in given.items() if key in ModelSpec.model_fields}
-        if table.covariates:
-            keys["covariates"] = path.parent / table.covariates
-        spec = ModelSpec(**keys) if table.model else true.updated(**keys)
-        spec = spec.updated(model=resolved_name(spec.model, bool(layout.states)))
-        sampling = Sampling(chains=table.chains, draws=table.draws, tune=table.tune)
-        named, taken = named_variables(spec), (*RESERVED, *layout.groups[0])
-        covariates = read_covariates(spec.covariates, named, taken) if spec.covariates else None
-    return FitPlan(table.name, spec, sampling, table.withhold, covariates)
-
-
-def _true_fit(truth: StatedValues, layout: StudyLayout) -> FitPlan:
-    """The fit when the file names none: the true model, with the structure of its values."""
-    random = {rule.target.name for rule in truth.rules if isinstance(rule.value, RandomYears)}
-    formulas = []
-    for name, formula in truth.structure(layout).formulas.items():
-        classes = ":".join(v for v in formula.variables if v != "time") or "1"
-        formulas.append(
-            f"{name} ~ {classes} + ({classes} | time)" if name in random else f"{name} ~ {formula}"
-        )
-    is_correlated = any(rule.target.name == RHO for rule in truth.rules)
-    spec = truth.spec.updated(formula=formulas, time="correlated" if is_correlated else "constant")
-    return FitPlan(str(spec.model), spec, Sampling())

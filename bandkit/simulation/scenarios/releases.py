@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandkit.errors import UsageError, did_you_mean
+from bandkit.inference.spec.ages import AGE_CLASSES
 from bandkit.inference.spec.structure import RESERVED
 from bandkit.simulation.scenarios.scenario import MAX_COHORT
 
 MAX_GROUPS = 100
-_AGES = ("young", "adult")
 
 
 def parse_releases(
@@ -43,9 +43,9 @@ def _labels(key: str, states: tuple[str, ...]) -> dict[str, str]:
     pairs = [(f"age={part}" if "=" not in part else part).partition("=") for part in parts]
     given = {name.strip(): value.strip() for name, _, value in pairs}
     labels = {"age": given.pop("age", "adult"), **dict(sorted(given.items()))}
-    if labels["age"] not in _AGES:
-        hint = did_you_mean(labels["age"], _AGES)
-        raise UsageError(f"releases '{key}': the age at banding is young or adult.{hint}")
+    if labels["age"] not in AGE_CLASSES:
+        hint = did_you_mean(labels["age"], AGE_CLASSES)
+        raise UsageError(f"releases '{key}': the age at banding is young, subadult or adult.{hint}")
     if "state" in labels and labels["state"] not in states:
         raise UsageError(f"releases '{key}': that state is not in states = {list(states)}.")
     for name, value in given.items():

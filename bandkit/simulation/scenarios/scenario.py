@@ -3,12 +3,13 @@
 import hashlib
 import json
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bandkit.errors import UsageError
-from bandkit.inference.spec.covariates import Covariates
+from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.settings import Settings
@@ -25,7 +26,7 @@ class FitPlan:
     spec: ModelSpec
     sampling: Sampling
     withhold: tuple[str, ...] = ()
-    covariates: Covariates | None = None
+    auxiliary: Auxiliary | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,8 @@ class Experiment:
     replicates: int
     expected: bool = False
     """Whether to fit expected counts once, in place of replicates."""
+    tables: tuple[Path, ...] = ()
+    """The files that its fits read."""
 
 
 def parse_scale(text: str) -> dict[str, float]:

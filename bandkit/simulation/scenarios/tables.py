@@ -43,6 +43,7 @@ class StructureKeys(TomlTable):
     fix: Several = ()
     share: Several = ()
     age_classes: int | None = None
+    age_bins: Several = ()
     recovery: RecoveryForm | None = None
 
 
@@ -55,12 +56,19 @@ class FitTable(StructureKeys):
     formula: Several = ()
     unobservable: Several = ()
     covariates: str | None = None
+    reporting_rates: str | None = None
+    crippling_loss: float | None = None
+    crippling_loss_se: float = 0
     prior: Several = ()
     covariance_prior: CovariancePrior | None = None
     withhold: Encounters = Field((), description="Kinds of encounter that this fit does not get.")
     chains: int = 4
     draws: int | None = None
     tune: int | None = None
+
+    def files(self) -> dict[str, str]:
+        named = {"covariates": self.covariates, "reporting_rates": self.reporting_rates}
+        return {key: name for key, name in named.items() if name}
 
 
 class FieldworkTable(TomlTable):
@@ -90,7 +98,7 @@ class DesignKeys(StructureKeys):
         {},
         max_length=2000,
         description='By parameter or cells, such as "S[age=young]": a number, a yearly list, a '
-        "distribution, { mean, sd } or { of, times }.",
+        "distribution, { mean, sd }, { mean, sd, ar1 }, { first, sd } or { of, times }.",
     )
     year_effects: YearEffects = Field(
         "each",

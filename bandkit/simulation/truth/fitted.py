@@ -9,16 +9,20 @@ from scipy.special import logit
 from bandkit.arrays import Vector
 from bandkit.documents.common import EstimateRow
 from bandkit.errors import UsageError, did_you_mean
+from bandkit.histories.labels import PERIOD, POST
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.predictors.links import linked
 from bandkit.inference.predictors.quantities import Quantities, Quantity, variance_components
 from bandkit.inference.problem import Problem
+from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.constraints import parse_target
-from bandkit.inference.spec.covariates import Covariates
+from bandkit.inference.spec.distributions import DOMAIN_OF_LINK
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.inference.spec.structure import resolve_structure
 from bandkit.models import declared
+from bandkit.models.declaration import Model
 from bandkit.simulation.truth.linear_scale import LinearScale
 from bandkit.simulation.truth.values import Truth, stream
 
@@ -29,7 +33,7 @@ _LARGEST_EFFECT = 1e3
 class FittedValues:
     spec: ModelSpec
     resightings: bool
-    covariates: Covariates
+    auxiliary: Auxiliary
     fixed: Vector
     """The design's fixed coefficients."""
     components: Vector
@@ -43,10 +47,12 @@ class FittedValues:
 class FittedTruth:
     def __init__(self, values: FittedValues, layout: StudyLayout) -> None:
         spec, self._fixed = values.spec, values.fixed
-        model = declared(str(spec.model), spec.recovery, values.resightings)
+        model = declared(
+            str(spec.model), spec.recovery, values.resightings, layout.birds_with(PERIOD, POST)
+        )
         model = model.as_first_released() if values.first_release else model
         self.transitions = Transitions(
-            resolve_structure(model, layout, spec, values.covariates), layout
+            resolve_structure(model, layout, spec, values.auxiliary), layout
         )
         self._design = design = DesignMatrix(self.transitions)
         if len(design.fixed) != len(values.fixed):
@@ -55,7 +61,9 @@ class FittedTruth:
         quantities = Quantities(design)
         typical = quantities(np.pad(values.fixed, (0, len(design.effects))))
         pairs = zip(quantities.rows, typical.tolist(), strict=True)
-        self._nominal = {row: value for row, value in pairs if row.parameter.endswith(".mean")}
+        self._nominal = {
+            row: value for row, value in pairs if row.parameter.endswith((".mean", ".first"))
+        }
         for coefficient, value in zip(design.fixed, values.fixed.tolist(), strict=True):
             if coefficient.term:
                 self._nominal[Quantity(coefficient.name, coefficient.at)] = value
@@ -63,9 +71,10 @@ class FittedTruth:
 
     def draw(self, seed: int, replicate: int) -> Truth:
         effects = self._loading @ stream(seed, "years", replicate).normal(size=len(self._loading))
-        return Truth(
-            self._design.cell_values(np.concatenate([self._fixed, effects])), self._nominal
-        )
+        point, rng = np.concatenate([self._fixed, effects]), stream(seed, "outside", replicate)
+        for index, given in self._design.outside.items():  # so that the table errs as its SEs say
+            point[index] = logit(given.beta.draw(rng, 1)[0])
+        return Truth(self._design.cell_values(point), self._nominal)
 
 
 def fitted_values(
@@ -82,22 +91,23 @@ def fitted_values(
         if not name.parameter.endswith(".mean"):
             values[index] = reported[name.parameter, frozenset(name.at)]["median"]
     for text in effects:
-        covered, value = _effect(text, names)
+        covered, value = _effect(text, names, problem.transitions.model)
         values[covered] = value
     structure = problem.transitions.structure
     return FittedValues(
         problem.spec,
         structure.model.uses_resightings,
-        structure.covariates,
+        structure.auxiliary,
         values[:size],
         values[size:],
         structure.model.captures_by_interval,
     )
 
 
-def _effect(text: str, names: list[Quantity]) -> tuple[list[int], float]:
+def _effect(text: str, names: list[Quantity], model: Model) -> tuple[list[int], float]:
     target, right = parse_target(text, "--effect", "'rho=-0.8' or 'S.ponds=0.2'")
     name = target.name if "." in target.name or target.name == "rho" else f"{target.name}.mean"
+    name = name.replace(".first", ".mean")
     covered = [
         index
         for index, own in enumerate(names)
@@ -110,12 +120,13 @@ def _effect(text: str, names: list[Quantity]) -> tuple[list[int], float]:
             f"{did_you_mean(name, [] if name in known else known)}"
         )
     kind = name.split(".")[name != "rho"]
-    ranges = {"mean": (0, 1), "sd": (0, 5), "rho": (-1, 1)}
+    link = model.parameter(name.partition(".")[0]).link if kind == "mean" else "identity"
+    ranges = {"mean": DOMAIN_OF_LINK[link], "sd": (0, 5), "rho": (-1, 1), "ar1": (-1, 1)}
     low, high = ranges.get(kind, (-_LARGEST_EFFECT, _LARGEST_EFFECT))
     try:
         value = float(right)
     except ValueError:
         value = np.nan
-    if not low <= value <= high or (kind == "mean" and value in (0, 1)):
+    if not low <= value <= high or (kind == "mean" and value in (low, high)):
         raise UsageError(f"--effect '{text}': give a number between {low:g} and {high:g}.")
-    return covered, float(logit(value)) if kind == "mean" else value
+    return covered, float(linked(link, value))

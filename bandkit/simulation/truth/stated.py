@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
 from bandkit.arrays import Vector
 from bandkit.errors import UsageError, did_you_mean
-from bandkit.inference.hmm.cells import At, Cell
+from bandkit.histories.labels import PERIOD, POST
+from bandkit.inference.hmm.cells import Cell
+from bandkit.inference.hmm.classes import At
 from bandkit.inference.hmm.transitions import Transitions
+from bandkit.inference.predictors.links import linked, unlinked
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.spec.distributions import Distribution
 from bandkit.inference.spec.formulas import Formula
@@ -39,7 +41,9 @@ class StatedValues:
     def structure(self, layout: StudyLayout) -> Structure:
         """The model with just the cells that the rules tell apart."""
         names = {rule.target.name for rule in self.rules}
-        model = declared(str(self.spec.model), self.spec.recovery, resightings="R" in names)
+        model = declared(
+            str(self.spec.model), self.spec.recovery, "R" in names, layout.birds_with(PERIOD, POST)
+        )
         plain = resolve_structure(model, layout, self.spec)
         aliases = {name: to for name, to in plain.aliases.items() if name not in names & {"c"}}
         variables = {p.name: list(p.by) for p in model.parameters if p.name not in aliases}
@@ -47,14 +51,16 @@ class StatedValues:
         for rule in sorted(rules, key=lambda rule: isinstance(rule.value, Multiple)):
             name = _known(rule.target.name, list(variables), rule, "parameter")
             parameter = model.parameter(name)
-            allowed = [*layout.groups[0], "time", *parameter.by, *parameter.also_by]
+            allowed = [*layout.groups[0], "direct", "time", *parameter.by, *parameter.also_by]
             used = list(rule.target.variables)
             if isinstance(rule.value, Multiple):
                 used += variables[_known(rule.value.of, list(variables), rule, "parameter")]
             elif isinstance(rule.value, tuple | RandomYears):
                 used.append("time")
             variables[name] += [_known(variable, allowed, rule, "variable") for variable in used]
-        order = [*layout.groups[0], "state", "to", "area", "secondary", "time"]
+        order = dict.fromkeys(
+            [*layout.groups[0], "direct", "state", "to", "area", "secondary", "time"]
+        )
         formulas = {
             name: Formula((tuple(variable for variable in order if variable in used),))
             for name, used in variables.items()
@@ -107,9 +113,17 @@ class StatedTruth:
                     years = sorted(set(series.years) & set(partner.years))
                     z = self._mixed(z, normals(partner), amount(rho, RHO, series.at), years)
                     z = self._matched(z, series.years)
-                mean = amount(value.mean, f"{name}.mean", series.at)
-                sd = amount(value.sd, f"{name}.sd", series.at)
-                cells[series.cells] = expit(logit(mean) + sd * z[series.years])
+                mean = amount(
+                    value.mean, f"{name}.{'first' if value.is_walk else 'mean'}", series.at
+                )
+                sd = amount(value.sd, f"{name}.sd.{value.term}".rstrip("."), series.at)
+                if value.ar1 is not None:
+                    amount(value.ar1, f"{name}.ar1", series.at)
+                link, z = (
+                    transitions.model.parameter(name).link,
+                    _in_sequence(z, value, series.years),
+                )
+                cells[series.cells] = unlinked(link, linked(link, mean) + sd * z[series.years])
             elif isinstance(value, tuple):
                 cells[series.cells] = self._yearly(series, value)
             elif isinstance(value, Multiple):
@@ -178,7 +192,8 @@ class StatedTruth:
         random: dict[str, dict[At, int]] = defaultdict(dict)
         for index, series in enumerate(self._series):
             if isinstance(series.rule.value, RandomYears):
-                random[model.parameter(series.rule.target.name).role][series.at] = index
+                if not series.rule.value.term:
+                    random[series.rule.target.name][series.at] = index
                 if self._values.year_effects == "exact" and len(series.years) < _FEWEST_EXACT_YEARS:
                     raise UsageError(
                         f"[truth] {series.rule.key} has under {_FEWEST_EXACT_YEARS} years, too few "
@@ -186,15 +201,18 @@ class StatedTruth:
                     )
         for rule in self._values.rules:
             if rule.target.name == RHO and isinstance(rule.value, float | Distribution):
-                covered = [at for at in random["survival"] if rule.target.covers(dict(at))]
-                if not covered or not set(covered) <= set(random["recovery"]):
+                survival, recovery = (
+                    random[model.survival],
+                    random["".join(model.with_role("recovery")[:1])],
+                )
+                covered = [at for at in survival if rule.target.covers(dict(at))]
+                if not covered or not set(covered) <= set(recovery):
                     raise UsageError(
                         f"[truth] {rule.key} needs survival and recovery of the same classes, "
                         "each as { mean = NUMBER, sd = NUMBER }."
                     )
                 for at in covered:
-                    partner = self._series[random["recovery"][at]]
-                    pairs[random["survival"][at]] = (partner, rule.value)
+                    pairs[survival[at]] = (self._series[recovery[at]], rule.value)
         return pairs
 
     def _matched(self, z: Vector, years: list[int]) -> Vector:
@@ -251,6 +269,16 @@ class StatedTruth:
                     "which has no value of its own. Give one of them a number."
                 )
         return [stated[cell] for cell in wanted]
+
+
+def _in_sequence(z: Vector, kind: RandomYears, years: list[int]) -> Vector:
+    """Independent years, a walk or an AR(1), from a standard normal for each year."""
+    if kind.is_walk:
+        return z.cumsum() - z[: min(years) + 1].sum()
+    z, rho = z.copy(), kind.ar1 or 0.0
+    for year in range(1, len(z)):
+        z[year] = rho * z[year - 1] + np.sqrt(1 - rho**2) * z[year]
+    return z
 
 
 def _known(name: str, known: list[str], rule: TruthRule, kind: str) -> str:

@@ -7,11 +7,14 @@ from bandkit.simulation.truth.values import Truth
 
 
 def truth_rows(transitions: Transitions, truth: Truth) -> list[TrueValue]:
-    """The model's cells; p* and Brownie's f where they follow; then what years were drawn from."""
+    """The model's cells; p*, f and other rates that follow; then what years were drawn from."""
     values = {cell[:2]: value for cell, value in zip(transitions.cells, truth.cells, strict=True)}
-    if transitions.p_star:
-        p_star = NodeValues(transitions, list(transitions.p_star.values()))(truth.cells)
-        values.update(zip((("p_star", at) for at in transitions.p_star), p_star, strict=True))
+    nodes = {("p_star", at): node for at, node in transitions.p_star.items()}
+    nodes |= {row[:2]: node for row, node in transitions.rate_rows.items()}
+    if nodes:
+        values.update(
+            zip(nodes, NodeValues(transitions, [*nodes.values()])(truth.cells), strict=True)
+        )
     model = transitions.model
     has_f = model.recovers_given_death and not model.uses_areas and model.with_role("recovery")
     survivals, recoveries = (

@@ -14,7 +14,7 @@ from bandkit.inference.hmm.rates import RateTables
 from bandkit.inference.problem import build_problem
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.models import MODELS
-from tests.checks.studies import codes, fitted, heterogeneous, simulated
+from tests.checks.studies import codes, fitted, heterogeneous, known_rates, simulated
 from tests.inference import cases
 from tests.inference.marrays import recoveries
 
@@ -89,9 +89,11 @@ def test_ample_data_have_the_textbook_chi_square():
 @pytest.mark.parametrize("model", MODELS)
 def test_planted_heterogeneity_fails_and_its_absence_passes(model):
     rng = np.random.default_rng(5)
-    sound = fitted(simulated(model, rng), model=model)
+    sound = fitted(simulated(model, rng), model=model, fix=known_rates(model))
     assert not codes(sound) & {"lack-of-fit", "check-failed", "transience", "trap-dependence"}
-    assert "lack-of-fit" in codes(fitted(heterogeneous(model, rng), model=model))
+    assert "lack-of-fit" in codes(
+        fitted(heterogeneous(model, rng), model=model, fix=known_rates(model))
+    )
 
 
 def test_the_geese_are_overdispersed_until_that_is_allowed_for(reference):

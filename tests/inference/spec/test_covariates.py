@@ -5,6 +5,7 @@ import pytest
 import bandkit
 from bandkit.inference.spec.covariates import read_covariates
 
+ADULTS = [{"age": "adult"}]
 MARRAY = (
     "year,released,1,2,3,4\n1,900,80,41,20,9\n2,900,0,70,38,21\n3,900,0,0,90,40\n4,900,0,0,0,60\n"
 )
@@ -15,7 +16,7 @@ def column(tmp_path):
     def read(cells, sign=","):
         rows = "".join(f'{year}{sign}"{cell}"\n' for year, cell in enumerate(cells, 1))
         (tmp_path / "years.csv").write_text(f"year{sign}x\n{rows}", encoding="utf-8")
-        return list(read_covariates(tmp_path / "years.csv", ["x"])["x"].values())
+        return list(read_covariates(tmp_path / "years.csv", ["x"], ADULTS)["x"].values.values())
 
     return read
 
@@ -23,8 +24,8 @@ def column(tmp_path):
 def test_dollars_are_no_factor(reference):
     path = reference.parent / "faults/covariate-dollars/in.csv"
     with pytest.raises(bandkit.InputError, match=r"line 2: ponds is '\$4.64'.*currency"):
-        read_covariates(path, ["ponds"])
-    assert read_covariates(path, ["population"])["population"][2001] == 7904.2
+        read_covariates(path, ["ponds"], ADULTS)
+    assert read_covariates(path, ["population"], ADULTS)["population"].values[2001,] == 7904.2
 
 
 def test_a_number_with_any_sign_or_unit_is_no_factor(column):

@@ -10,7 +10,8 @@ from bandkit.histories.reduction import take_rows
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.problem import build_problem
-from bandkit.inference.spec.covariates import read_covariates
+from bandkit.inference.spec.auxiliary import Auxiliary
+from bandkit.inference.spec.covariates import Covariate, read_covariates
 from bandkit.inference.spec.formulas import parse_formula
 from bandkit.inference.spec.options import ModelSpec
 from tests.inference import cases, naive
@@ -21,7 +22,11 @@ S, F = np.array([0.5, 0.7, 0.6, 0.55, 0.65]), np.array([0.05, 0.08, 0.04, 0.06, 
 
 def fitted(histories, covariates=None, model="brownie", **settings):
     spec = ModelSpec(model=model, method="mle", **settings)
-    return fit_problem(build_problem(histories, spec, covariates))
+    by_year = {
+        name: Covariate(("time",), tuple(((year,), value) for year, value in own.items()))
+        for name, own in (covariates or {}).items()
+    }
+    return fit_problem(build_problem(histories, spec, Auxiliary(by_year)))
 
 
 def estimates(fit, parameter):
@@ -46,6 +51,11 @@ def expected_birds(study, rate):
         ("S~age*time", "age + time + age:time"),
         (" S ~ -1 + age : time ", "age:time"),
         ("S ~ (age + sex) * trend - sex:trend", "age + sex + trend + age:trend"),
+        ("S ~ age*I( x ^2)+bs(trend,df=5)", "age + I(x^2) + bs(trend, df=5) + age:I(x^2)"),
+        (
+            "S ~ rw(time, by = age) + log(x+1) + icar(zone)",
+            "log(x+1) + rw(time, by=age) + icar(zone)",
+        ),
         ("S ~ (1|time)", "1 + (1 | time)"),
         (
             "S ~ (1 | cohort) + `May ponds` + (0 + age | time)",
@@ -64,7 +74,25 @@ def test_formulas_expand(text, written):
         "S",
         "~ age",
         "S ~ 0",
-        "S ~ log(ponds)",
+        "S ~ tan(ponds)",
+        "S ~ log(ponds",
+        "S ~ log(2)",
+        "S ~ log(ponds, 10)",
+        "S ~ I(ponds.__class__())",
+        "S ~ I(__import__('os'))",
+        "S ~ I([x for x in ponds])",
+        "S ~ poly(ponds)",
+        "S ~ poly(ponds, 2, 3)",
+        "S ~ poly(ponds, 1000)",
+        "S ~ bs(trend, df=2)",
+        "S ~ bs(trend, knots=4)",
+        "S ~ (log(ponds) | time)",
+        "S ~ rw(region)",
+        "S ~ rw(time, age)",
+        "S ~ rw(time, by=time)",
+        "S ~ age:rw(time)",
+        "S ~ age - ar1(time)",
+        "S ~ icar(time)",
         "S ~ __import__('os').getcwd()",
         "S ~ {age + 1}",
         "S ~ age +",
@@ -203,15 +231,16 @@ def test_redundant_columns_are_dropped():
 def test_covariate_tables(tmp_path):
     path = tmp_path / "years.csv"
     path.write_text("Year;ponds;flood;rules\n2001;4,5;TRUE;liberal\n2002;NA;FALSE;moderate\n")
-    assert read_covariates(path, ["ponds", "flood", "rules"]) == {
-        "ponds": {2001: 4.5},
-        "flood": {2001: 1, 2002: 0},
-        "rules": {2001: "liberal", 2002: "moderate"},
+    found = read_covariates(path, ["ponds", "flood", "rules"], [{"age": "adult"}])
+    assert {name: own.values for name, own in found.items()} == {
+        "ponds": {(2001,): 4.5},
+        "flood": {(2001,): 1, (2002,): 0},
+        "rules": {(2001,): "liberal", (2002,): "moderate"},
     }
     for text, message in [("2001,4\n2002,n.a", "line 3"), ("2001,4\n2001,5", "two rows")]:
         path.write_text(f"year,ponds\n{text}\n")
         with pytest.raises(InputError, match=message):
-            read_covariates(path, ["ponds"])
+            read_covariates(path, ["ponds"], [{"age": "adult"}])
 
 
 def test_c_is_p_until_it_has_a_formula():

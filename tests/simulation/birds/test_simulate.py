@@ -184,7 +184,7 @@ def test_the_command_writes_an_m_array_and_its_truth(cli, tmp_path):
         ("1000", "[1, 2]", "2 values for 6 banding years"),
         ("1000", "2.5", "not a whole number"),
         ("1000", "1e12", "not a whole number from 0 to"),
-        ("1000", "{ juvenile = 5 }", "young or adult"),
+        ("1000", "{ juvenile = 5 }", "young, subadult or adult"),
         ("1000", '{ adult = 5, "age=adult" = 6 }', "twice"),
         ("1000", "9\nsecondaries = 2", "no use for secondaries"),
         ("1000", "9\nscale = { p = 2 }", "'p' cannot be scaled"),
