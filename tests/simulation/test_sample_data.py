@@ -59,3 +59,57 @@ def test_the_exports_hold_their_true_values(scenario, tmp_path):
     ]
     assert len(z) == {"mallards": 21, "states": 14}[scenario]
     assert np.abs(z).max() < 2.5
+
+
+def black_duck_rates(kill, winter, summer):
+    return {
+        "kill_rate": kill,
+        "harvest_rate": kill * 0.8,
+        "f": kill * 0.8 * 0.7,
+        "S_winter_natural": winter,
+        "S_winter": (1 - kill) * winter,
+        "S_summer": summer,
+        "S": (1 - kill) * winter * summer,
+        "reporting_rate": 0.7,
+    }
+
+
+BLACK_DUCKS = {
+    "young": black_duck_rates(0.25, 0.75, 0.75),
+    "adult": black_duck_rates(0.15, 0.85, 0.85),
+}
+
+
+def test_the_command_gives_the_seasonal_files(tmp_path):
+    kept, made = SAMPLE / "seasonal", tmp_path / "out"
+    simulate(SimulateOptions(scenario=kept / "truth/scenarios.toml", write="gamebirds"), made)
+    assert {p.name for p in made.glob("*.csv")} == {p.name for p in kept.glob("*.csv")}
+    assert (made / "black_ducks.toml").read_text() == (kept / "black_ducks.toml").read_text()
+    for age, rates in BLACK_DUCKS.items():
+        for name in rates.keys() - {"S_winter"}:
+            assert true_values(kept, "black_ducks", name, {"age": age}) == pytest.approx(
+                [rates[name]]
+            )
+
+
+@pytest.mark.parametrize(
+    ("model", "flags", "rows"),
+    [
+        ("seasonal", {"post_season_months": "1-3"}, 8),
+        ("harvest-rate", {"by": "band"}, 7),
+        ("kill-rate", {"post_season_months": "1-3", "by": "band", "crippling_loss": 0.2}, 13),
+    ],
+)
+def test_the_seasonal_exports_hold_their_true_values(model, flags, rows, tmp_path):
+    ingest(sorted(SAMPLE.glob("seasonal/*.csv")), tmp_path / "db.duckdb")
+    document = fit(
+        load_study(db=tmp_path / "db.duckdb", model=model, method="mle", **flags)
+    ).document
+    z = [
+        (row["estimate"] - truth[row["parameter"]]) / row["se"]
+        for row in document["estimates"]
+        if row["parameter"] in (truth := BLACK_DUCKS[row["at"].get("age", "adult")])
+    ]
+    assert len(z) == rows
+    assert np.abs(z).max() < 3
+    assert not document["warnings"]
