@@ -6,7 +6,7 @@ S_winter = Parameter("S_winter", "survival from August to February, with hunting
 
 SEASONAL = Model(
     name="seasonal",
-    source="Brownie et al. 1985, chapter 7",
+    source="Brownie et al. 1985, with two banding periods",
     parameters=(S_winter, S_summer, f),
     derived=(S.defined_as("S_winter * S_summer"),),
     fate=BROWNIE.fate,
