@@ -16,7 +16,13 @@ from bandkit.inference.spec.covariates import named_variables, read_covariates
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.inference.spec.structure import RESERVED, resolve_structure
-from bandkit.inference.spec.support import check_support, model_for, reduced_for, supported
+from bandkit.inference.spec.support import (
+    check_support,
+    model_for,
+    reduced_for,
+    supported,
+    winter_as_a_group,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +92,7 @@ def build_problem(
         auxiliary = replace(auxiliary, covariates=covariates)
     transitions = Transitions(resolve_structure(model, layout, spec, auxiliary), layout)
     design = DesignMatrix(transitions)
-    warnings += _gaps(design, spec)
+    warnings += [*winter_as_a_group(model, layout), *_gaps(design, spec)]
     if spec.forecast and (barred := beyond_forecast(transitions.structure)):
         why = "; ".join(f"{name} {reason}" for name, reason in barred.items())
         warnings.append(Caution("forecast-partial", f"Some rates have no forecast: {why}."))

@@ -3,6 +3,8 @@
 The data are expected counts that `hunted` writes out, so the truth is the maximum.
 """
 
+import csv
+
 import numpy as np
 import pytest
 
@@ -179,6 +181,8 @@ def test_winter_survival_pressed_against_one(given):
         (ADULTS, {"model": "seasonal"}, "needs post-season bandings.*--post-season-months"),
         (PERIODS[1:], {"model": "seasonal"}, "needs pre-season bandings"),
         (PERIODS, {"model": "hazards"}, "post-season ones.*seasonal or kill-rate"),
+        ([{"age": "adult", "band": "$100"}], {"model": "harvest-rate"}, "standard or reward"),
+        ([{"age": "adult", "period": "winter"}], {"model": "hazards"}, "as pre or post"),
         (ADULTS, {"model": "harvest-rate"}, "needs reporting_rate.*--reporting-rates.*--by band"),
         (ADULTS, {"model": "hazards", "fix": "reporting_rate=0.7"}, "Give --crippling-loss"),
         (PERIODS, {"model": "seasonal", "formula": "S ~ time"}, "S is S_winter . S_summer"),
@@ -192,6 +196,25 @@ def test_winter_survival_pressed_against_one(given):
 def test_a_model_says_what_it_lacks(groups, settings, message):
     with pytest.raises((InputError, UsageError), match=message):
         fitted(birds("seasonal", groups, S_winter=0.8, S_summer=0.8, f=0.05), **settings)
+
+
+def test_a_model_without_periods_warns_of_winter_birds():
+    histories = birds("seasonal", PERIODS, S_winter=0.8, S_summer=0.75, f=0.08)
+    document = fitted(histories, model="brownie", fix="S[period=Pre-season]=0.6")
+    assert rows(document, "f") == pytest.approx([0.08, 0.06], abs=1e-6)
+    assert codes(document) == {"not-pre-season"}
+
+
+def test_simulated_truth_has_the_reporting_rate_of_standard_bands(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'model = "harvest-rate"\nyears = "2001-2004"\n'
+        'releases = { "band=standard" = 50, "band=reward" = 50 }\n'
+        "truth = { S = 0.6, harvest_rate = 0.1, reporting_rate = 0.7 }\n"
+    )
+    bandkit.simulate(bandkit.SimulateOptions(scenario=tmp_path / "s.toml"), tmp_path / "out")
+    with (tmp_path / "out/truth/values.csv").open() as file:
+        truth = {row["parameter"]: float(row["value"]) for row in csv.DictReader(file)}
+    assert truth == pytest.approx({"S": 0.6, "harvest_rate": 0.1, "reporting_rate": 0.7, "f": 0.07})
 
 
 def test_a_table_must_have_every_season(table):

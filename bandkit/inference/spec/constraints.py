@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from bandkit.errors import UsageError
+from bandkit.histories.labels import in_known_words
 
 Value = int | float | str
 
@@ -30,7 +31,7 @@ class Target:
 
     def covers(self, values: Mapping[str, Value]) -> bool:
         return all(
-            variable in values and any(_is(values[variable], one) for one in wanted)
+            variable in values and any(_is(variable, values[variable], one) for one in wanted)
             for variable, wanted in self.conditions
         )
 
@@ -40,7 +41,7 @@ class Target:
             return "it"
         for variable, wanted in self.conditions:
             for one in wanted:
-                if not any(_is(values[variable], one) for values in covered):
+                if not any(_is(variable, values[variable], one) for values in covered):
                     return f"{variable}={one}"
         return None
 
@@ -82,9 +83,9 @@ def parse_share(text: str) -> tuple[str, str]:
     return left, right
 
 
-def _is(value: Value, wanted: str) -> bool:
-    if not isinstance(value, int | float):
-        return value == wanted
+def _is(variable: str, value: Value, wanted: str) -> bool:
+    if not isinstance(value, int | float):  # a table's `Pre-season` has become `pre`
+        return value in (wanted, in_known_words([{variable: wanted}])[0][variable])
     if span := _RANGE.fullmatch(wanted):
         return int(span[1]) <= value <= int(span[2])
     return _number(wanted) == value

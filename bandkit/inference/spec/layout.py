@@ -43,10 +43,6 @@ class StudyLayout:
         last = len(self.years) - 1
         return self.years[min(occasion, last)] + max(occasion - last, 0)
 
-    def has_labels(self, name: str, words: tuple[str, ...]) -> bool:
-        """Whether the groups have this label, with no values but these."""
-        return all(labels.get(name) in words for labels in self.groups)
-
     def birds_with(self, name: str, word: str) -> bool:
         return any(labels.get(name) == word for labels in self.marked_groups)
 

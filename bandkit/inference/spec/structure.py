@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from bandkit.errors import UsageError, did_you_mean
-from bandkit.histories.labels import BAND, PERIOD, POST, PRE, REWARD, STANDARD, age_at_release
+from bandkit.histories.labels import BAND, PERIOD, REWARD, age_at_release
 from bandkit.inference.spec.ages import Bins, parse_age_bins
 from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.constraints import Fix, Target, parse_fix, parse_share
@@ -93,7 +93,7 @@ def resolve_structure(
 
     columns = [name for name in layout.groups[0] if name != "age"]
     strata = [name for name in columns if len({g[name] for g in layout.marked_groups}) > 1]
-    strata = [name for name in strata if name not in _explained_labels(model, layout)]
+    strata = [name for name in strata if name not in _explained_labels(model)]
     age_bins = _age_bins(model, spec, aliases)
     formulas = {}
     for p in model.parameters:
@@ -129,11 +129,9 @@ def resolve_structure(
     return structure
 
 
-def _explained_labels(model: Model, layout: StudyLayout) -> list[str]:
+def _explained_labels(model: Model) -> list[str]:
     """Those whose effect the model itself holds, so that they get no rates of their own."""
-    found = [PERIOD] * bool(model.post_season and layout.has_labels(PERIOD, (PRE, POST)))
-    has_rewards = model.with_role("reporting") and layout.has_labels(BAND, (STANDARD, REWARD))
-    return found + [BAND] * bool(has_rewards)
+    return [PERIOD] * bool(model.post_season) + [BAND] * bool(model.with_role("reporting"))
 
 
 def _shorthand(parameter: Parameter, strata: list[str], layout: StudyLayout, time: str) -> Formula:

@@ -8,7 +8,7 @@ from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError, UsageError
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
-from bandkit.histories.labels import BAND, PERIOD, POST, PRE, REWARD
+from bandkit.histories.labels import BAND, PERIOD, POST, PRE, REWARD, STANDARD
 from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.constraints import parse_fix
 from bandkit.inference.spec.layout import StudyLayout
@@ -64,6 +64,15 @@ def check_support(model: Model, histories: CaptureHistories, spec: ModelSpec) ->
             f"{model.name} needs {' and '.join(missing)}, and the data have none"
             f"{_REMEDY.get(missing[0], '')}. {advice}"
         )
+    for label, words, is_read in (
+        (PERIOD, (PRE, POST), model.derived),
+        (BAND, (STANDARD, REWARD), model.with_role("reporting")),
+    ):
+        if is_read and (others := {g[label] for g in histories.groups if label in g} - {*words}):
+            raise InputError(
+                f"{model.name} reads the column {label} as {' or '.join(words)}, and it holds "
+                f"'{min(others)}'. Write one of those, or give the column another name."
+            )
     if model.derived and set(histories.intervals) != {1}:
         raise InputError(f"{model.name} needs yearly occasions, and these data have others.")
     if model.derived and not model.post_season and "post-season bandings" in present:
@@ -100,6 +109,17 @@ def reduced_for(
     histories = replace(seen, states=seen.states + added)
     message = f"{model.name} does not use the data's {' and '.join(unused)}."
     return histories, [Caution("encounters-unused", message)] if unused else []
+
+
+def winter_as_a_group(model: Model, layout: StudyLayout) -> list[Caution]:
+    if model.post_season or not (model.uses_recoveries and layout.birds_with(PERIOD, POST)):
+        return []
+    message = (
+        f"{model.name} knows no banding periods. For post-season birds its year starts in "
+        "February, and recovery holds the survival of the summer, so their rates do not compare "
+        "or pool with the others'. The seasonal model joins the two."
+    )
+    return [Caution("not-pre-season", message)]
 
 
 def _encounters(histories: CaptureHistories) -> dict[str, float]:

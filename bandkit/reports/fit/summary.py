@@ -57,7 +57,7 @@ def estimate_sentences(document: FitDocument) -> Iterator[str]:
             subject = f"mean {words}" if means else words
             symbol = f", {name}" if name.isalpha() else ""
             subject += " by year" * any(map(years_of, rows))
-            yield f"{subject.capitalize()}{symbol}: {'; '.join(figures)}."
+            yield f"{subject[0].upper()}{subject[1:]}{symbol}: {'; '.join(figures)}."
 
 
 def verdict_sentences(document: FitDocument) -> Iterator[str]:

@@ -21,7 +21,7 @@ def fit_text(document: FitDocument) -> str:
             row["parameter"],
             *(value_text(row["at"].get(name)) for name in names),
             *figures_text(row),
-            row["doubt"] or remark(row),
+            (row["doubt"] or remark(row)) + ", forecast" * bool(row["doubt"] and "forecast" in row),
         ]
         for row in rows
     ]

@@ -1,6 +1,7 @@
 """A replicate's true values as a plain table."""
 
 from bandkit.documents.simulation import TrueValue
+from bandkit.inference.hmm.classes import At
 from bandkit.inference.hmm.rates import NodeValues
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.simulation.truth.values import Truth
@@ -8,7 +9,9 @@ from bandkit.simulation.truth.values import Truth
 
 def truth_rows(transitions: Transitions, truth: Truth) -> list[TrueValue]:
     """The model's cells; p*, f and other rates that follow; then what years were drawn from."""
-    values = {cell[:2]: value for cell, value in zip(transitions.cells, truth.cells, strict=True)}
+    values: dict[tuple[str, At], float] = {}
+    for cell, value in zip(transitions.cells, truth.cells, strict=True):
+        values.setdefault(cell[:2], value)  # free cells come first; a fix may share their labels
     nodes = {("p_star", at): node for at, node in transitions.p_star.items()}
     nodes |= {row[:2]: node for row, node in transitions.rate_rows.items()}
     if nodes:

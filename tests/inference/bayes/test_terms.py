@@ -21,7 +21,7 @@ SD = stats.halfnorm()
 
 
 def icar(effects, sd):
-    """By the differences of neighbours, scaled to a typical variance of 1, with a sum held near 0."""
+    """By the differences of neighbours, with a typical variance of 1 and a sum near 0."""
     adjacent = np.array([[b in BORDERS[a] for b in REGIONS] for a in REGIONS], dtype=float)
     scale = stats.gmean(np.diag(np.linalg.pinv(np.diag(adjacent.sum(1)) - adjacent)))
     squares = (adjacent * np.subtract.outer(effects, effects) ** 2).sum() / 2
