@@ -3,6 +3,7 @@
 from bandkit.analyses.compare import CompareResult, compare
 from bandkit.analyses.demo import DemoResult, demo
 from bandkit.analyses.fit import FitResult, fit
+from bandkit.analyses.for_pymc import pymc_likelihood, pymc_model
 from bandkit.analyses.harvest import HarvestResult
 from bandkit.analyses.harvest import harvest as estimate_harvest
 from bandkit.analyses.histories import HistoriesResult
@@ -17,6 +18,7 @@ from bandkit.analyses.simulate import SimulateResult, simulate
 from bandkit.analyses.status import StatusResult, status
 from bandkit.analyses.study import Study, load_study
 from bandkit.checks.options import CompareOptions
+from bandkit.documents.warnings import BandkitWarning
 from bandkit.errors import BandkitError, DatabaseBusyError, InputError, UsageError
 from bandkit.jobs.job_file import load_job
 from bandkit.jobs.plan import Job
@@ -27,6 +29,7 @@ from bandkit.simulation.options import SimulateOptions
 
 __all__ = [
     "BandkitError",
+    "BandkitWarning",
     "CompareOptions",
     "CompareResult",
     "DatabaseBusyError",
@@ -62,6 +65,8 @@ __all__ = [
     "marray",
     "power",
     "preview_job",
+    "pymc_likelihood",
+    "pymc_model",
     "remove",
     "report",
     "run_job",

@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from filelock import BaseFileLock
 
 _PACKAGE = Path(__file__).parent
+_OWN_PROCESS = "BANDKIT_IN_COMMAND"
 
 
 def bundled(*parts: str) -> Path:
@@ -45,24 +46,48 @@ def cache_dir() -> Path:
     return private
 
 
+def claim_process() -> None:
+    """Say that this process and its workers are the command's, and run no user's program."""
+    os.environ[_OWN_PROCESS] = "1"
+
+
+def is_own_process() -> bool:
+    return _OWN_PROCESS in os.environ
+
+
 @contextmanager
 def compile_lock() -> Iterator[None]:
-    """Held while compiled code is read from or written to the cache, which processes may share.
-
-    Numba runs what it finds there unchecked. So a file that is not as it was written is deleted
-    first, and compiled again.
-    """
-    lock = _cache_lock()
-    with cache_faults(), lock:
-        if lock.lock_counter > 1:
-            yield
-            return
-        seal, found = cache_dir() / "compiled.sha256", _compiled_files()
-        sealed = seal.read_bytes().splitlines() if seal.is_file() else []
-        for line in found.keys() - sealed:
-            found[line].unlink()
+    """Held while kernels are read from or written to the cache, which processes may share."""
+    lock = _cache_lock("kernels")
+    with cache_faults(), lock, _sealed("kernels") if lock.lock_counter == 1 else nullcontext():
         yield
-        if (lines := sorted(_compiled_files())) != sealed:
+
+
+@contextmanager
+def compile_lock_if_free(part: str) -> Iterator[bool]:
+    """For work too long to wait for. False if another process has it: do without the cache."""
+    from filelock import Timeout
+
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(_cache_lock(part).acquire(blocking=False))
+        except Timeout:
+            yield False
+            return
+        with _sealed(part):
+            yield True
+
+
+@contextmanager
+def _sealed(part: str) -> Iterator[None]:
+    """Numba runs what it finds unchecked, so a file that is not as it was written is deleted."""
+    seal, found = cache_dir() / f"{part}.sha256", _compiled_files(part)
+    sealed = seal.read_bytes().splitlines() if seal.is_file() else []
+    for line in found.keys() - sealed:
+        found[line].unlink()
+    yield
+    if (lines := sorted(_compiled_files(part))) != sealed:
+        with cache_faults():
             seal.write_bytes(b"\n".join(lines))
 
 
@@ -81,19 +106,18 @@ def cache_faults() -> Iterator[None]:
 
 
 @cache
-def _cache_lock() -> "BaseFileLock":
+def _cache_lock(part: str) -> "BaseFileLock":
     from filelock import FileLock
 
-    return FileLock(cache_dir() / "compile.lock")
+    return FileLock(cache_dir() / f"{part}.lock")
 
 
-def _compiled_files() -> dict[bytes, Path]:
+def _compiled_files(part: str) -> dict[bytes, Path]:
     """Numba's files, each by its hash and name. The user's chosen folder may hold others."""
     folder, files = cache_dir(), {}
-    for part in ("kernels", "pytensor"):
-        for path in (folder / part).rglob("*.nb[ci]"):
-            digest = hashlib.sha256(path.read_bytes()).hexdigest()
-            files[os.fsencode(f"{digest}  {path.relative_to(folder).as_posix()}")] = path
+    for path in (folder / part).rglob("*.nb[ci]"):
+        digest = hashlib.sha256(path.read_bytes()).hexdigest()
+        files[os.fsencode(f"{digest}  {path.relative_to(folder).as_posix()}")] = path
     return files
 
 

@@ -19,6 +19,7 @@ def _listed(value: Any) -> Any:
 
 
 Several = Annotated[tuple[str, ...], BeforeValidator(_listed), Repeatable]
+Files = Annotated[tuple[Path, ...], BeforeValidator(_listed), Repeatable]
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from bandkit.errors import UsageError
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.options import DataFile
+from bandkit.histories.labels import BAND
 from bandkit.models import MODELS
 from bandkit.selection.seasons import banded_out_of_time, not_pre_season
 
@@ -139,6 +140,8 @@ def _with_outlines(dataset: Dataset, study: Study) -> Dataset:
 def _from_database(
     selected: "Selected", study: Study, live: bool, robust: bool, with_states: bool
 ) -> Dataset:
+    from bandkit.harvest.cautions import reward_cautions
+    from bandkit.harvest.rewards import reward_bands
     from bandkit.histories.from_database.assembly import assemble_histories
     from bandkit.histories.from_database.counting import count_marray, map_points
     from bandkit.selection.values import as_ranges
@@ -155,6 +158,8 @@ def _from_database(
         histories = count_marray(selected).to_histories()
     if histories.recovered.any():
         warnings = warnings + not_pre_season(banded_out_of_time(selected))
+    if model and model.uses_recoveries and BAND not in study.by:
+        warnings = [*warnings, *reward_cautions((), reward_bands(selected)[0])]
     return Dataset(
         histories=histories,
         inputs=selected.inputs,

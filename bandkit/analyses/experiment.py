@@ -100,6 +100,11 @@ def _from_fit(folder: Path, effects: tuple[str, ...]) -> tuple[Experiment, list[
             "The simulated reporting rate is constant and known, so rho will look better "
             "determined than with the fit's table.",
         ),
+        "extension-not-simulated": (
+            (document["provenance"]["model"] or {}).get("extend"),
+            "Only the bands are simulated and fitted. The extension is not run, so precision will "
+            "look worse than with its data.",
+        ),
         "gaps-not-simulated": (
             histories.removed.any() or (histories.captured < 0).any(),
             "The data have birds not released again, or occasions not sampled. The simulation has "

@@ -1,6 +1,6 @@
 """Fit a model to a study's data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 from bandkit.analyses import result_folder
 from bandkit.analyses.dataset import Dataset, load_dataset
 from bandkit.analyses.fit_document import fit_document
+from bandkit.analyses.labelled_draws import labelled_draws, require_draws
 from bandkit.analyses.outlines import neighbours_of
 from bandkit.analyses.study import Study
 from bandkit.arrays import Vector
 from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.fit import FitDocument
+from bandkit.documents.provenance import file_input
 from bandkit.documents.result import Brief
 from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError
@@ -47,6 +49,13 @@ class FitResult(Brief):
     def converged(self) -> bool:
         return self.fit.converged
 
+    @property
+    def posterior(self) -> Any:
+        """The draws as an xarray Dataset, with dimensions such as `age` and `time`."""
+        require_draws(self.document)
+        assert self.draws is not None
+        return labelled_draws(self.document, self.draws)
+
     def csv(self) -> str:
         return result_folder.estimates_csv(self.document)
 
@@ -78,9 +87,12 @@ def fit(
         progress: Where to show progress.
     """
     study.check_against(study)
+    study.check_backend(study)
+    code = [file_input(path) for path in filter(None, (study.extend, *study.extend_reads))]
     if out is not None:
         check_replaceable(Path(out), result_folder.MARKER)
     dataset = dataset or supporting_dataset(study)
+    dataset = replace(dataset, inputs=dataset.inputs + code)
     fail_on_warnings(study.fail_on, dataset.warnings)  # before the time is spent
     problem = problem_of(study, dataset.histories)
     problem, reporting, warnings = with_reporting_rates(problem, study.reporting_rates)

@@ -40,7 +40,9 @@ def fit_document(
     inputs = dataset.inputs + list(map(file_input, tables))
     account = replace(dataset, inputs=inputs, warnings=of_data).account(
         fit.warnings + doubts + warnings,
-        model=study.section(ModelSpec) | study.section(CheckOptions),
+        model=study.section(ModelSpec)
+        | study.section(CheckOptions)
+        | study.model_dump(mode="json", include={"extend"}),
         priors=sample.priors.described() if sample else None,
         harvest=study.section(AbundanceOptions),
         seed=fit.seed,
@@ -72,6 +74,9 @@ def fit_document(
         "structure": structure,
         "data": _data(fit),
         "places": dataset.places,
+        "extension": list(dict.fromkeys(row.parameter for row in sample.draws.added))
+        if sample
+        else [],
         "outlines": outlines_for(study, problem.histories.groups, rows),
     }
 

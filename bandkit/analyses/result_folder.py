@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bandkit.histories.captures import CaptureHistories
     from bandkit.inference.estimates import Estimate
     from bandkit.inference.fitting.fit import Fit
+    from bandkit.inference.predictors.quantities import Quantity
     from bandkit.inference.problem import Problem
     from bandkit.inference.spec.auxiliary import Auxiliary
     from bandkit.inference.spec.covariates import Covariates
@@ -77,7 +78,7 @@ def write_fit(
         if fit.sample and draws is not None:
             quantities = [row.quantity for row in rows]
             content = io.BytesIO()  # HDF5 itself does not recover from a full disk
-            write_posterior(content, quantities, draws, fit.sample.draws.diverging)
+            write_posterior(content, quantities, draws, fit.sample.draws, fit.prior_draws())
             (draft / POSTERIOR).write_bytes(content.getbuffer())
 
 
@@ -225,25 +226,45 @@ class SavedFit(Brief):
             ]
         )
 
-    def cell_draws(self) -> "Vector":
-        """(chains, draws, cells), for a Bayesian fit."""
+    @property
+    def posterior(self) -> Any:
+        """The draws as an xarray Dataset, with dimensions such as `age` and `time`."""
+        from bandkit.analyses.labelled_draws import labelled_draws, require_draws
+        from bandkit.inference.predictors.quantities import Quantity
+
+        require_draws(self.document)
+        rows = self.document["estimates"] + self.document["coefficients"]
+        named = [
+            Quantity(r["parameter"], (*r["at"].items(),), forecast="forecast" in r) for r in rows
+        ]
+        return labelled_draws(self.document, self._draws(named, [row["estimate"] for row in rows]))
+
+    def _draws(self, quantities: Sequence["Quantity"], means: Any) -> "Vector":
         import numpy as np
 
         from bandkit.inference.bayes.posterior_file import read_posterior
-        from bandkit.inference.predictors.quantities import Quantity
 
-        cells = self.problem.transitions.cells
-        free = [Quantity(cell.parameter, cell.at) for cell in cells if cell.fixed is None]
         try:
-            draws = read_posterior(self.folder / POSTERIOR, free)
+            draws = read_posterior(self.folder / POSTERIOR, quantities)
         except (OSError, KeyError, ValueError, RuntimeError) as error:
             if is_as_written(self.folder, POSTERIOR):
                 raise
             raise damaged(self.folder / POSTERIOR, "it is missing or damaged") from error
         if not is_as_written(self.folder, POSTERIOR) and not np.allclose(
-            draws.mean(axis=(0, 1)), self.cells()[: len(free)], rtol=1e-9, atol=1e-12
+            draws.mean(axis=(0, 1)), means, rtol=1e-9, atol=1e-12
         ):
             raise damaged(self.folder / POSTERIOR, "its draws do not give the estimates")
+        return draws
+
+    def cell_draws(self) -> "Vector":
+        """(chains, draws, cells), for a Bayesian fit."""
+        import numpy as np
+
+        from bandkit.inference.predictors.quantities import Quantity
+
+        cells = self.problem.transitions.cells
+        free = [Quantity(cell.parameter, cell.at) for cell in cells if cell.fixed is None]
+        draws = self._draws(free, self.cells()[: len(free)])
         fixed = np.array([cell.fixed for cell in cells[len(free) :]], dtype=float)
         return np.concatenate([draws, np.tile(fixed, (*draws.shape[:2], 1))], axis=-1)
 

@@ -14,6 +14,7 @@ import typer
 
 from bandkit.cli.console import emit, tell
 from bandkit.errors import EXIT_BUG, known_failure
+from bandkit.resources import claim_process
 from bandkit.termination import terminate
 from bandkit.version import __version__
 
@@ -60,6 +61,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # the same bytes in any locale
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     signal.signal(signal.SIGTERM, terminate)
+    claim_process()
     # Importing makes a million objects that stay; looking among them for garbage takes a fifth
     # of a short command, and again at exit.
     gc.set_threshold(200_000, 20, 20)

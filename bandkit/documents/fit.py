@@ -232,4 +232,5 @@ class FitDocument(AuditedDocument):
     structure: FittedStructure
     data: FittedData
     places: Places
+    extension: NotRequired[Annotated[list[str], About("The estimates that --extend added.")]]
     outlines: NotRequired[Outlines]

@@ -29,6 +29,7 @@ WarningCode = Literal[
     "reporting-rates-unused", "seasons-without-recoveries", "several-modes", "transience",
     "trap-dependence", "wishart-prior", "reporting-rate-trend", "young-only",
     "covariate-gaps", "forecast-partial", "harvest-unused", "rate-near-one", "spring-by-adults",
+    "correlated-winter", "sampler-fallback",
     # compare
     "high-pareto-k", "ranking-uncertain", "fit-outdated",
     # harvest
@@ -38,7 +39,7 @@ WarningCode = Literal[
     # simulate and power
     "expected-by-simulation", "expected-known-sds", "expected-one-draw", "gaps-not-simulated",
     "overdispersion-not-simulated", "replicates-failed", "replicates-not-converged",
-    "replicates-unused", "reporting-not-simulated",
+    "replicates-unused", "reporting-not-simulated", "extension-not-simulated",
     "source-not-converged", "source-not-identifiable",
 ]
 COVERAGE_CODES: tuple[WarningCode, ...] = ("cohorts-never-seen", "seasons-beyond-data")
@@ -49,6 +50,10 @@ RECORD_CODES: tuple[WarningCode, ...] = (
 )
 """Doubts of the records themselves, which whatever is made from a fit repeats."""
 # fmt: on
+
+
+class BandkitWarning(UserWarning):
+    """A reason for doubt, from a function that has no result to hold it."""
 
 
 class WarningRow(TypedDict):

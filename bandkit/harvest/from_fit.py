@@ -95,14 +95,20 @@ def hunting_share(fit: Fit) -> Iterator[FurtherRows]:
     doubts = [a or b for a, b in zip(hunted.doubts(fit), survival.doubts(fit), strict=True)]
     classes = defaultdict(list)
     for index in np.flatnonzero(survival.is_known).tolist():
-        classes[Quantity(HUNTING_SHARE, seasons.at[index][:-1])].append(index)
+        classes[seasons.at[index][:-1]].append(index)
     years = [[n for n in own if not doubts[n]] or own for own in classes.values()]
+    # Classes compare only over the same years.
+    held = [{seasons.years[n] for n in own} for own in years]
+    common = set(seasons.years).intersection(*held)
+    years = [[n for n in own if seasons.years[n] in common] or own for own in years]
+    pairs = zip(classes, years, strict=True)
+    rows = [
+        Quantity(HUNTING_SHARE, at, years=(*(seasons.years[n] for n in own),)) for at, own in pairs
+    ]
 
     def shares(coefficients: Vector) -> Vector:
         killed, died = hunted.at(problem, coefficients), 1 - survival.at(problem, coefficients)
         return np.stack([killed[..., own].sum(-1) / died[..., own].sum(-1) for own in years], -1)
 
     if classes:
-        yield further_rows(
-            fit, list(classes), shares, [doubts[own[0]] for own in years], PROBABILITY
-        )
+        yield further_rows(fit, rows, shares, [doubts[own[0]] for own in years], PROBABILITY)

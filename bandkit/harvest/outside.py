@@ -11,6 +11,7 @@ from bandkit.harvest.input_tables import ReportingRates, read_reporting_rates
 from bandkit.harvest.mortality import rates_everywhere
 from bandkit.harvest.options import ReportingOptions
 from bandkit.harvest.seasons import Seasons
+from bandkit.histories.labels import BAND, REWARD
 from bandkit.inference.predictors.design_matrix import Offset
 from bandkit.inference.problem import Problem
 from bandkit.inference.spec.auxiliary import OutsideEstimate
@@ -44,6 +45,7 @@ def with_reporting_rates(
         return problem, None, []
     has_f = model.uses_recoveries and not model.recovers_given_death
     gives_mortality = has_f and not model.uses_recaptures and problem.spec.method == "bayes"
+    gives_mortality = gives_mortality and bool(Seasons(problem, "f").at)
     moves_rho = has_f and problem.design.pairs
     if not (gives_mortality or moves_rho):
         message = (
@@ -54,6 +56,15 @@ def with_reporting_rates(
     if set(transitions.layout.intervals) != {1}:
         raise UsageError("--reporting-rates needs yearly occasions, and --intervals has others.")
     reporting = read_reporting_rates(table)
+    if transitions.layout.birds_with(BAND, REWARD) and not all(
+        BAND in transitions.structure.formulas[name].variables
+        for name in model.with_role("recovery")
+    ):
+        message = (
+            "--reporting-rates are those of standard bands, and here reward bands share their f. "
+            "Put band in its formula, or fit harvest-rate."
+        )
+        return problem, None, [Caution("reporting-rates-unused", message)]
     if moves_rho:
         problem = problem.with_offset(_reporting_offset(problem, reporting))
     if not gives_mortality:

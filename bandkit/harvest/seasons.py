@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from bandkit.arrays import Vector
 from bandkit.documents.common import Doubt
+from bandkit.histories.labels import BAND, PERIOD, POST, REWARD
 from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.hmm.cells import Cell
 from bandkit.inference.hmm.classes import At, BirdClass, Subscripts
@@ -40,10 +41,13 @@ class Seasons:
         self._observed = transitions.index.keys() - transitions.ahead
         labels = [v for v in rate_labels(transitions.structure, names[::-1]) if v != "time"]
         found: dict[At, Use] = {}
+        # In a model of f, these birds' f is not the harvest rate times the table's reporting rate.
+        unusual = {(BAND, REWARD), (PERIOD, POST)} if names[0] == "f" else set()
         for use in typical_first(transitions.lookup, names[0], transitions.intervals):
             node, cells = rate_node(transitions.lookup, names[0], *use)
-            if node != ZERO and self._observed.issuperset(cells):
-                found.setdefault(self._labels(names, (*labels, "time"), use), use)
+            at = self._labels(names, (*labels, "time"), use)
+            if node != ZERO and self._observed.issuperset(cells) and not unusual & {*at}:
+                found.setdefault(at, use)
         self.at = sorted(found, key=lambda at: transitions.rank(Cell(names[0], at)))
         self.years = [int(at[-1][1]) for at in self.at]
         self._uses = [found[at] for at in self.at]

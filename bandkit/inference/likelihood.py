@@ -10,11 +10,33 @@ from bandkit.arrays import Vector
 from bandkit.histories.captures import CaptureHistories
 from bandkit.inference.hmm.rates import IRRELEVANT, NodeValues
 from bandkit.inference.hmm.segments import history_factors
+from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.kernel import program
 from bandkit.inference.predictors.design_matrix import DesignMatrix
 
 
-class Likelihood:
+class CellLikelihood:
+    """The birds' likelihood as a tape, whose inputs are the cells."""
+
+    def __init__(self, transitions: Transitions, histories: CaptureHistories, c_hat: float) -> None:
+        """Each bird counts for 1 / `c_hat`."""
+        self.transitions, self.histories = transitions, histories
+        self._factors = factors = history_factors(transitions, histories)
+        self._nodes, self._node_of = np.unique(factors.node, return_inverse=True)
+        counts = np.bincount(self._node_of, factors.power * histories.count[factors.row])
+        weights = factors.circuit.sufficient(
+            dict(zip(self._nodes.tolist(), counts.tolist(), strict=True))
+        )
+        self.tape = factors.circuit.tape(list(weights), transitions.index)
+        self._tape_parts = program.tape_parts(self.tape)
+        self._tape_parts[program.OUTPUT_WEIGHT] = np.array(list(weights.values())) / c_hat
+
+    def tape_program(self) -> program.Program:
+        """For the kernel `cell_likelihood`, whose values are the cells' and then `IRRELEVANT`."""
+        return program.pack(self._tape_parts, slots=self.tape.slots)
+
+
+class Likelihood(CellLikelihood):
     """As in MARK: conditional on first release, with no multinomial constant.
 
     Outside estimates of rates count as binomial data, whose term is 0 at their own values.
@@ -22,16 +44,8 @@ class Likelihood:
 
     def __init__(self, design: DesignMatrix, histories: CaptureHistories, c_hat: float = 1) -> None:
         """With `c_hat`, a quasi-likelihood: each bird counts for 1 / c_hat."""
-        self.design, self.transitions, self.histories = design, design.transitions, histories
-        self._factors = factors = history_factors(self.transitions, histories)
-        self._nodes, self._node_of = np.unique(factors.node, return_inverse=True)
-        counts = np.bincount(self._node_of, factors.power * histories.count[factors.row])
-        weights = factors.circuit.sufficient(
-            dict(zip(self._nodes.tolist(), counts.tolist(), strict=True))
-        )
-        self.tape = factors.circuit.tape(list(weights), self.transitions.index)
-        self._parts = design.parts | program.tape_parts(self.tape)
-        self._parts[program.OUTPUT_WEIGHT] = np.array(list(weights.values())) / c_hat
+        super().__init__(design.transitions, histories, c_hat)
+        self.design, self._parts = design, design.parts | self._tape_parts
         self._parts[program.CELL_FIXED] = np.append(design.parts[program.CELL_FIXED], IRRELEVANT)
         self._program = self.packed_with({})
         self._outside = np.array(list(design.outside), dtype=int)

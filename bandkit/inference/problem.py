@@ -18,10 +18,10 @@ from bandkit.inference.spec.options import ModelSpec
 from bandkit.inference.spec.structure import RESERVED, resolve_structure
 from bandkit.inference.spec.support import (
     check_support,
+    misread_groups,
     model_for,
     reduced_for,
     supported,
-    winter_as_a_group,
 )
 
 
@@ -85,19 +85,22 @@ def build_problem(
     histories, warnings = reduced_for(model, histories, spec.unobservable)
     layout = StudyLayout.of(histories)
     auxiliary = supported(model, layout, spec, auxiliary or Auxiliary())
-    if spec.covariates and auxiliary.covariates is None:
-        covariates = read_covariates(
-            spec.covariates, named_variables(spec), layout.groups, RESERVED
-        )
-        auxiliary = replace(auxiliary, covariates=covariates)
+    auxiliary = with_covariates(auxiliary, spec, layout)
     transitions = Transitions(resolve_structure(model, layout, spec, auxiliary), layout)
     design = DesignMatrix(transitions)
-    warnings += [*winter_as_a_group(model, layout), *_gaps(design, spec)]
+    warnings += [*misread_groups(model, layout), *_gaps(design, spec)]
     if spec.forecast and (barred := beyond_forecast(transitions.structure)):
         why = "; ".join(f"{name} {reason}" for name, reason in barred.items())
         warnings.append(Caution("forecast-partial", f"Some rates have no forecast: {why}."))
     likelihood = Likelihood(design, histories)
     return Problem(spec, histories, transitions, design, likelihood, Quantities(design), warnings)
+
+
+def with_covariates(auxiliary: Auxiliary, spec: ModelSpec, layout: StudyLayout) -> Auxiliary:
+    if spec.covariates is None or auxiliary.covariates is not None:
+        return auxiliary
+    covariates = read_covariates(spec.covariates, named_variables(spec), layout.groups, RESERVED)
+    return replace(auxiliary, covariates=covariates)
 
 
 def _gaps(design: DesignMatrix, spec: ModelSpec) -> Iterator[Caution]:

@@ -80,6 +80,7 @@ def _check_fit(study: Study) -> None:
         raise UsageError(f"A fit needs a model: one of {', '.join(model_names())}.")
     study.check_covariance_prior()
     study.check_against(study)
+    study.check_backend(study)
     targets = [parse_target(text, "--prior", "'S=uniform(0.1,0.99)'")[0] for text in study.prior]
     named = [target.name.partition(".")[0] for target in targets if target.name != "rho"]
     named += [parse_formula(text)[0] for text in study.formula]

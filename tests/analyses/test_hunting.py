@@ -217,6 +217,73 @@ def test_simulated_truth_has_the_reporting_rate_of_standard_bands(tmp_path):
     assert truth == pytest.approx({"S": 0.6, "harvest_rate": 0.1, "reporting_rate": 0.7, "f": 0.07})
 
 
+@pytest.mark.parametrize(
+    ("labels", "code"),
+    [
+        ({"band_type": "$100 Reward"}, "reward-bands-included"),
+        ({"banded": "post"}, "not-pre-season"),
+    ],
+)
+def test_a_look_alike_of_a_period_or_a_reward_band_warns(given, labels, code):
+    histories = birds("brownie", [{"age": "adult", **labels}], S=0.6, f=0.05)
+    assert code in codes(fitted(histories, model="kill-rate", **given))
+
+
+@pytest.mark.bayes
+def test_a_table_is_not_applied_to_reward_bands_or_winter_birds(table):
+    groups = [{**own, "band": band} for own in PERIODS for band in ("standard", "reward")]
+    rates = {"kill_rate": 0.1, "S_winter_natural": 0.9, "S_summer": 0.75, "crippling_loss": 0}
+    histories = birds("kill-rate", groups, 10**5, reporting_rate=0.5, **rates)
+    reporting = table("year,reporting_rate,se", *(f"{2001 + n},0.5,0" for n in range(YEARS)))
+    settings = {"model": "brownie", "method": "bayes", "reporting_rates": reporting}
+    assert rows(fitted(histories, **settings), "harvest_rate") == pytest.approx([0.1] * 8, abs=1e-3)
+    pooled = fitted(histories, formula="f ~ period", **settings)
+    assert "reporting-rates-unused" in codes(pooled) and not rows(pooled, "harvest_rate")
+
+
+def test_compare_lends_no_ordinary_birds_rate_to_the_others(tmp_path):
+    groups = [{**own, "band": band} for own in PERIODS for band in ("standard", "reward")]
+    rates = {"kill_rate": 0.1, "S_winter_natural": 0.9, "S_summer": 0.75, "crippling_loss": 0}
+    histories = birds("kill-rate", groups, reporting_rate=0.5, **rates)
+    fitted(histories, tmp_path / "one", model="brownie")
+    fitted(histories, tmp_path / "other", model="kill-rate", crippling_loss=0)
+    averaged = bandkit.compare([tmp_path / "one", tmp_path / "other"]).document["averaged"]
+    found = {(*row["at"].values(),): row["estimate"] for row in averaged if row["parameter"] == "f"}
+    assert found == pytest.approx({("pre", "standard"): 0.05}, abs=1e-6)
+
+
+def test_classes_share_the_years_of_their_hunting_share(given):
+    groups = [{"age": "adult", "sex": sex} for sex in "FM"]
+    marray = hunted.marray(
+        "kill-rate", hunted.steady(kill_rate=KILL, S_natural=0.7, **KNOWN), groups, YEARS
+    )
+    marray.released[0, 3:], marray.recoveries[0, 3:] = 0, 0
+    document = fitted(marray.to_histories(), model="kill-rate", time="fixed", **given)
+    share = sum(KILL[:2]) / (2 - 0.7 * (2 - sum(KILL[:2])))
+    assert rows(document, "hunting_share") == pytest.approx([share] * 2, rel=1e-4)
+    assert rows(document, "hunting_share", "years") == [[2001, 2002]] * 2
+
+
+def test_a_table_that_goes_on_gives_a_forecast_of_recoveries(table):
+    rates = table(
+        "year,reporting_rate,se", *(f"{2001 + n},0.5,0.03" for n in range(YEARS)), "2009,0.8,0.03"
+    )
+    histories = birds("harvest-rate", S=0.6, harvest_rate=0.1, reporting_rate=0.5)
+    plain, ahead = (
+        fitted(histories, model="harvest-rate", reporting_rates=rates, forecast=n) for n in (0, 2)
+    )
+    assert rows(ahead, "f")[YEARS:] == pytest.approx([0.08], rel=1e-4)
+    assert ahead["aicc"] == pytest.approx(plain["aicc"])
+
+
+def test_a_correlation_with_winter_survival_says_so():
+    f = np.array(KILL) / 2
+    histories = birds("seasonal", PERIODS, 10**5, S_winter=0.9 - f, S_summer=0.7, f=f)
+    document = fitted(histories, model="seasonal", time="correlated")
+    assert "correlated-winter" in codes(document)
+    assert "winter alone" in document["checks"]["correlation"]["classes"][0]["verdict"]
+
+
 def test_a_table_must_have_every_season(table):
     rates = table("year,reporting_rate,se", *(f"{year},0.5,0" for year in range(2001, 2007)))
     with pytest.raises(InputError, match="no reporting_rate for 2007, 2008"):

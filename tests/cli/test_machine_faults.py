@@ -38,11 +38,17 @@ def capped(kind, limit):
     return {"preexec_fn": lambda: resource.setrlimit(kind, (limit, limit))}
 
 
-def test_only_changed_files_leave_the_cache(cache):
+@pytest.mark.parametrize("part", ["kernels", "pytensor"])
+def test_only_changed_files_leave_the_cache(cache, part):
     rng = random.Random(1)
-    files = [cache / part / f"f.nb{kind}" for part in ("kernels", "pytensor") for kind in "ic"]
+    files = [cache / part / f"f.nb{kind}" for kind in "ic"]
+    lock = (
+        resources.compile_lock
+        if part == "kernels"
+        else lambda: resources.compile_lock_if_free(part)
+    )
     for _ in range(20):
-        with resources.compile_lock():
+        with lock():
             for file in files:
                 file.parent.mkdir(exist_ok=True)
                 file.write_bytes(rng.randbytes(500))
@@ -50,7 +56,7 @@ def test_only_changed_files_leave_the_cache(cache):
         whole = spoilt.read_bytes()
         flipped = whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]
         spoilt.write_bytes(rng.choice([b"", whole[:at], bytes(500), flipped]))
-        with resources.compile_lock():
+        with lock():
             assert [file for file in files if not file.exists()] == [spoilt]
 
 
@@ -61,7 +67,7 @@ def test_a_damaged_cache_is_compiled_again(cli, tmp_path):
     shutil.copytree(resources.cache_dir(), own)
     for file in (*own.rglob("*cell_values*.nbi"), *own.rglob("daily_warning")):
         file.write_bytes(b"")
-    for file in (*own.rglob("*node_values*.nbc"), *own.glob("pytensor/**/*.nbc")):
+    for file in (*own.rglob("*node_values*.nbc"), *own.rglob("*for_nutpie*.nbc")):
         file.write_bytes(file.read_bytes()[:1000])
     stamps = []
     for _ in range(2):

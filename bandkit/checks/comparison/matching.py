@@ -12,6 +12,7 @@ from bandkit.arrays import Vector
 from bandkit.documents.common import At, EstimateRow
 from bandkit.documents.compare import SharedCell
 from bandkit.documents.fit import FitDocument
+from bandkit.histories.labels import BAND, PERIOD, POST, REWARD
 from bandkit.inference.estimates import Z95, Estimate, from_maximum
 from bandkit.inference.predictors.links import linked, per_link, unlinked
 from bandkit.inference.predictors.quantities import Quantity
@@ -63,6 +64,7 @@ def matched(
         (labels, [_as_fixed(row, labels, fit) for row, fit in zip(rows, fits, strict=True)])
         for labels, rows in cells
         if labels.get("cohort", -np.inf) <= labels.get("time", np.inf)
+        and all(_speaks_for(fit.document, row, labels) for fit, row in zip(fits, rows, strict=True))
         and (labels.get("direct"), labels.get("age")) not in ((0, "young"), (0, "0"))
     ]
 
@@ -144,6 +146,16 @@ def _meaning(fit: FitDocument, name: str) -> object:
     return None
 
 
+def _speaks_for(fit: FitDocument, row: EstimateRow, labels: At) -> bool:
+    """A model that holds periods or reward bands gives the rates of ordinary birds, unlabelled."""
+    others = {label: labels.get(label) for label in (PERIOD, BAND) if label not in row["at"]}
+    model = declared(fit["model"], post_season=True)
+    is_reported = row["parameter"] in ("f", *model.with_role("reporting"))
+    return not (model.post_season and others.get(PERIOD) == POST) and not (
+        model.with_role("reporting") and is_reported and others.get(BAND) == REWARD
+    )
+
+
 def _rates(fit: FitDocument) -> list[Any]:
     return [*fit["structure"]["parameters"], *fit["structure"].get("derived", ())]
 
@@ -201,7 +213,7 @@ def _in_common_terms(
     }
     if ages := _ages(row, fit):
         choices["age"] = list(dict.fromkeys(map(age_label, ages)))
-    if "years" in row:
+    if "years" in row and row["parameter"] != "hunting_share":
         choices["time"] = row["years"]
     names = sorted(choices, key=lambda name: (name != "age", name == "time"))
     for values in product(*map(choices.__getitem__, names)):

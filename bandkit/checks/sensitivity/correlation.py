@@ -17,6 +17,7 @@ NO_VERDICT = "there is no verdict, because the fit did not converge"
 
 _MOST_OF_ONE_BIN, _MOST_OF_ADDITIVE = 0.9, 0.95
 _DENSITY_BINS = 50
+_UNTIL_FEBRUARY = "; this is of the winter alone, and blind to compensation after it"
 _RISE, _ENOUGH_OF_RISE = range(1995, 2003), 4
 """The years in which a toll-free number on the bands doubled the reporting rate."""
 _READINGS = {
@@ -65,6 +66,13 @@ def correlations(fit: Fit) -> tuple[Correlations, list[Caution]]:
             "Give the fit --reporting-rates, and rho is with the harvest rate."
         )
         cautions.append(Caution("reporting-rate-trend", message))
+    if fit.problem.transitions.model.post_season:
+        message = (
+            "rho is with survival from August to February alone. Birds that survive the next "
+            "summer better after a heavy season would make up for it unseen. To judge the whole "
+            "year, fit the pre-season birds by themselves."
+        )
+        cautions.append(Caution("correlated-winter", message))
     if _uses_seber(fit):
         message = (
             "Survival is correlated here with Seber's r, which is f / (1 - S). That can reverse "
@@ -109,6 +117,7 @@ def _one_class(fit: Fit, pair: Correlation) -> CorrelationRow:
         on_logits = rho * value(f"{survival}.sd") / value(f"{recovery}.sd")
         slope = on_logits * s * (1 - s) / (f * (1 - f))
     interval = estimate.lower, estimate.upper
+    is_seasonal = bool(fit.problem.transitions.model.post_season)
     is_natural = fit.problem.transitions.model.survival_is_natural
     masses = bin_masses(rho) if fit.sample and not is_natural else None
     found = conclusion(masses) if masses else _from_interval(estimate)
@@ -123,7 +132,7 @@ def _one_class(fit: Fit, pair: Correlation) -> CorrelationRow:
         "slope": _quantiles() if is_natural else _summary(slope, estimate),
         "logit_slope": _summary(on_logits, estimate),
         "conclusion": found if fit.converged else None,
-        "verdict": _verdict(fit, found),
+        "verdict": _verdict(fit, found) + _UNTIL_FEBRUARY * (is_seasonal and fit.converged),
     }
 
 

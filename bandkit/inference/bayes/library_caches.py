@@ -8,20 +8,26 @@ from contextlib import ExitStack, contextmanager
 from datetime import date
 from pathlib import Path
 
-from bandkit.resources import cache_dir, cache_faults, compile_lock
+import platformdirs
+
+from bandkit.resources import cache_dir, cache_faults, compile_lock, is_own_process
 
 
 @contextmanager
 def writable_caches() -> Iterator[None]:
-    """Import those libraries inside this block. The environment is restored after it."""
+    """Import those libraries inside this block. The environment is restored after it.
+
+    They keep the folders that they start with, so a user's program has its usual ones if it can.
+    """
     cache = cache_dir()
     usual = dict(os.environ)
-    folder = shlex.quote(str(cache / "pytensor"))  # it may hold a comma, a quote or a backslash
-    flags = f"base_compiledir={folder},cxx=,{usual.get('PYTENSOR_FLAGS', '')}"
+    if is_own_process() or not _home_is_writable():
+        folder = shlex.quote(str(cache / "pytensor"))  # it may hold a comma, a quote or a backslash
+        flags = f"base_compiledir={folder},{usual.get('PYTENSOR_FLAGS', '')}"
+        os.environ.update(PYTENSOR_FLAGS=flags.rstrip(","), XDG_CACHE_HOME=str(cache))
+        os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))
     today = cache / f"imported-{date.today()}"
-    stamp = cache / "arviz" / "daily_warning"
-    os.environ.update(PYTENSOR_FLAGS=flags.rstrip(","), XDG_CACHE_HOME=str(cache))
-    os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))
+    stamp = platformdirs.user_cache_path("arviz", "arviz") / "daily_warning"
     try:
         with cache_faults(), ExitStack() as stack, warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
@@ -41,7 +47,12 @@ def writable_caches() -> Iterator[None]:
             if name in usual:
                 os.environ[name] = usual[name]
             else:
-                del os.environ[name]
+                os.environ.pop(name, None)
+
+
+def _home_is_writable() -> bool:
+    home, caches = Path(os.path.expanduser("~")), platformdirs.user_cache_path()  # noqa: PTH111
+    return os.access(home, os.W_OK) and (os.access(caches, os.W_OK) or not caches.exists())
 
 
 def _is_garbled(stamp: Path) -> bool:

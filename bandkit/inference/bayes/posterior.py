@@ -1,7 +1,7 @@
 """The posterior density, in coordinates that a sampler finds easy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.mle.optimisation import feasible, maximise, penalised, rescaled
 from bandkit.inference.predictors.links import unlinked
 from bandkit.inference.predictors.priors import Priors
+from bandkit.inference.predictors.quantities import Quantity
 
 _PILOT_SD = 0.3
 """The SD of the effects in the rough fit that shapes the coordinates. It affects speed only."""
@@ -29,8 +30,12 @@ class Draws:
     top_level: Vector
     """In the order and on the scales of `Priors.parameters`."""
     diverging: NDArray[np.bool_]
+    energy: Vector
     gradients: int
     seconds: float
+    added: list[Quantity] = field(default_factory=list)
+    """The variables of an extension."""
+    added_values: Vector | None = None
 
 
 class Posterior:
@@ -40,6 +45,12 @@ class Posterior:
         self.size = len(priors.parameters) + len(self._design.effects)
         self._centres = [self._pilot(mode) for mode in modes]
         self._information = self._information_at(self._centres[0])
+        fixed, centre = len(self._design.fixed), self._centres[0]
+        information = np.where(self._information[fixed:] > 0.1, self._information[fixed:], 0)
+        # One Newton step from the pilot's shrunken value gives what the data alone would say.
+        alone = centre[fixed:] + likelihood(centre)[1][fixed:] / np.maximum(information, 0.1)
+        self.effect_pilot = np.c_[information, alone]
+        """For each effect: its information, and where the data alone would put it."""
         self.program = likelihood.packed_with(priors.parts() | self._effect_parts(), self.size)
 
     def __call__(self, point: Vector) -> tuple[float, Vector]:
@@ -127,10 +138,6 @@ class Posterior:
             for effect in design.effects
         ]
         anchors = [design.mean_row(effect.cells) for effect in design.effects]
-        information = self._information[fixed:]
-        information = np.where(information > 0.1, information, 0)
-        # One Newton step from the pilot's shrunken value gives what the data alone would say.
-        alone = self._likelihood(centre)[1][fixed:] / np.maximum(information, 0.1)
         levels = [sum(centre[column] * value for column, value in row.items()) for row in anchors]
         return {
             program.EFFECT_LINKS: links,
@@ -138,7 +145,7 @@ class Posterior:
             program.PARENT_START: np.cumsum([0, *(len(e.parents) for e in design.effects)]),
             program.PARENT_COLUMN: [fixed + n for e in design.effects for n, _ in e.parents],
             program.PARENT_VALUE: [weight for e in design.effects for _, weight in e.parents],
-            program.EFFECT_PILOT: np.c_[information, levels + centre[fixed:] + alone],
+            program.EFFECT_PILOT: self.effect_pilot + np.outer(levels, [0, 1]),
             program.ANCHOR_START: np.cumsum([0, *map(len, anchors)]),
             program.ANCHOR_COLUMN: [column for row in anchors for column in row],
             program.ANCHOR_VALUE: [value for row in anchors for value in row.values()],

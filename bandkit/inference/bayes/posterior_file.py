@@ -3,46 +3,59 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bandkit.arrays import Vector
+from bandkit.inference.bayes.posterior import Draws
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.version import __version__
+
+_STEPS = ("chain", "draw")
 
 
 def write_posterior(
     path: Path | BinaryIO,
     quantities: Sequence[Quantity],
     draws: Vector,
-    diverging: NDArray[np.bool_],
+    sampled: Draws,
+    prior: tuple[Sequence[Quantity], Vector],
 ) -> None:
     """A variable per parameter. One with several cells has a dimension such as `S_cell`."""
     # Not through xarray, whose writer imports all of Dask if it is installed.
     import h5netcdf
+
+    with h5netcdf.File(path, "w") as file:
+        _write_draws(_group(file, "posterior", draws), quantities, draws)
+        _write_draws(_group(file, "prior", prior[1]), *prior)
+        statistics = _group(file, "sample_stats", draws)
+        statistics.create_variable("energy", _STEPS, data=sampled.energy)
+        flags = statistics.create_variable("diverging", _STEPS, data=sampled.diverging.astype("i1"))
+        flags.attrs["dtype"] = "bool"  # NetCDF has no such type, and xarray reads this instead
+
+
+def _group(file: Any, name: str, draws: Vector) -> Any:
+    group = file.create_group(name)
+    group.attrs.update(inference_library="bandkit", inference_library_version=__version__)
+    for step, size in zip(_STEPS, draws.shape, strict=False):
+        group.dimensions[step] = size
+        group.create_variable(step, (step,), data=np.arange(size))
+    return group
+
+
+def _write_draws(group: Any, quantities: Sequence[Quantity], draws: Vector) -> None:
     import h5py
 
-    steps = {"chain": draws.shape[0], "draw": draws.shape[1]}
-    with h5netcdf.File(path, "w") as file:
-        posterior, statistics = map(file.create_group, ("posterior", "sample_stats"))
-        for group in (posterior, statistics):
-            group.attrs.update(inference_library="bandkit", inference_library_version=__version__)
-            for name, size in steps.items():
-                group.dimensions[name] = size
-                group.create_variable(name, (name,), data=np.arange(size))
-        flags = statistics.create_variable("diverging", tuple(steps), data=diverging.astype("i1"))
-        flags.attrs["dtype"] = "bool"  # NetCDF has no such type, and xarray reads this instead
-        for name, columns in _by_variable(quantities).items():
-            if not quantities[columns[0]].at:
-                posterior.create_variable(name, tuple(steps), data=draws[..., columns[0]])
-                continue
-            cell = f"{name}_cell"
-            labels = np.array([quantities[column].where for column in columns], dtype=object)
-            posterior.dimensions[cell] = len(columns)
-            posterior.create_variable(cell, (cell,), h5py.string_dtype(), data=labels)
-            posterior.create_variable(name, (*steps, cell), data=draws[..., columns])
+    for name, columns in _by_variable(quantities).items():
+        if not quantities[columns[0]].at:
+            group.create_variable(name, _STEPS, data=draws[..., columns[0]])
+            continue
+        cell = f"{name}_cell"
+        labels = np.array([quantities[column].where for column in columns], dtype=object)
+        group.dimensions[cell] = len(columns)
+        group.create_variable(cell, (cell,), h5py.string_dtype(), data=labels)
+        group.create_variable(name, (*_STEPS, cell), data=draws[..., columns])
 
 
 def read_posterior(path: Path, quantities: Sequence[Quantity]) -> Vector:

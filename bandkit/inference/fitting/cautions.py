@@ -18,7 +18,7 @@ _PLENTY = 10
 
 def fit_cautions(fit: Fit) -> list[Caution]:
     problem, spec, transitions = fit.problem, fit.problem.spec, fit.problem.transitions
-    found = []
+    found = list(fit.sample.cautions) if fit.sample else []
     if not fit.converged:
         why = (
             "; ".join(fit.sample.convergence.shortfalls)

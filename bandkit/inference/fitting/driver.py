@@ -1,21 +1,17 @@
 """Fitting a problem by either backend, until it converges, with what cannot be estimated marked."""
 
-import sys
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from bandkit.arrays import Vector
 from bandkit.documents.common import Doubt
-from bandkit.inference.bayes.convergence import MIN_ESS, diagnose
-from bandkit.inference.bayes.posterior import Posterior
-from bandkit.inference.bayes.room import check_room
 from bandkit.inference.estimates import Estimate, from_draws, from_maximum
 from bandkit.inference.fitting.cautions import fit_cautions
 from bandkit.inference.fitting.fit import Fit, Sample
 from bandkit.inference.fitting.rivals import RIVAL, rival_modes
+from bandkit.inference.fitting.sampling import sample_posterior
 from bandkit.inference.mle import identifiability
 from bandkit.inference.mle.identifiability import Identifiability
 from bandkit.inference.mle.laplace import MarginalMode, maximise_marginal
@@ -28,11 +24,7 @@ from bandkit.inference.spec.distributions import CORRELATION, POSITIVE, REAL
 from bandkit.inference.spec.options import Sampling
 from bandkit.progress import SILENT, Progress
 
-DEFAULT_SEED, FIRST_DRAWS, FIRST_TUNE = 1, 1000, 400
-MAX_DRAWS, MAX_ROUNDS = 16_000, 5
-MAX_WORK = 2e11
-"""Gradients times the model's size that a further round may take: some minutes of one core."""
-_TARGETS = (0.85, 0.95, 0.99, 0.997)
+DEFAULT_SEED = 1
 
 
 def fit_problem(
@@ -60,7 +52,9 @@ def fit_problem(
         )  # fmt: skip
         rivals = [mode.point for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
         if priors:
-            fit = _by_sampling(shell, found, _sample(shell, priors, rivals, sampling, progress))
+            seeded = sampling.model_copy(update={"seed": seed})
+            sample = sample_posterior(quasi, priors, rivals, seeded, progress)
+            fit = _by_sampling(shell, found, sample)
         else:
             fit = _by_maximum(shell, found, modes[0])
     fit = replace(fit, problem=problem, rivals=rival_modes(fit, rivals))
@@ -122,66 +116,15 @@ def _components(
     return estimates
 
 
-def _sample(
-    shell: Fit, priors: Priors, rivals: list[Vector], sampling: Sampling, progress: Progress
-) -> Sample:
-    problem, design = shell.problem, shell.problem.design
-    if "bandkit.inference.bayes.pymc_backend" not in sys.modules:
-        progress.say("Loading PyMC and compiling. The first fit on a machine takes longest.")
-    from bandkit.inference.bayes import pymc_backend
-
-    likelihood = problem.likelihood
-    posterior = Posterior(likelihood, priors, rivals)
-    size, chains = len(design.fixed), sampling.chains
-    draws, tune, caution = sampling.draws or FIRST_DRAWS, sampling.tune or FIRST_TUNE, 0
-    check_room(chains, draws, tune, posterior.size, len(problem.quantities.rows))
-    for rounds in range(1, MAX_ROUNDS + 1):
-        progress.say(f"Sampling {chains} chains of {draws} draws.")
-        settings: dict[str, Any] = {"chains": chains, "draws": draws, "tune": tune}
-        settings["target_accept"] = _TARGETS[caution]
-        trace = pymc_backend.sample(
-            posterior,
-            **settings,
-            seed=shell.seed,
-            cores=sampling.cores,
-            progress_bar=progress.has_terminal,
-        )
-        values = np.concatenate(
-            [problem.quantities(trace.coefficients), trace.top_level[..., size:]], -1
-        )
-        others = design.contrasts
-        watched = (
-            np.concatenate([values, trace.top_level[..., others]], axis=-1) if others else values
-        )
-        convergence = diagnose(watched, int(trace.diverging.sum()))
-        sample = Sample(
-            priors, trace, values, convergence, {"sampler": "nutpie", **settings, "rounds": rounds}
-        )
-        if convergence.converged or sampling.draws:
-            break
-        is_mixed = len(convergence.shortfalls) == convergence.diverged
-        more = (
-            draws
-            if is_mixed
-            else draws * int(np.clip(np.ceil(2 * MIN_ESS / (convergence.min_ess + 1)), 2, 4))
-        )
-        more, careful = min(more, MAX_DRAWS), min(caution + convergence.diverged, len(_TARGETS) - 1)
-        work = trace.gradients * more / draws * (len(likelihood.tape.steps) + 40 * posterior.size)
-        if (more, careful) == (draws, caution) or work > MAX_WORK:
-            break
-        progress.say(f"Not converged yet: {'; '.join(convergence.shortfalls)}.")
-        draws, caution, tune = more, careful, sampling.tune or max(tune, 2 * FIRST_TUNE)
-    return sample
-
-
 def _by_sampling(shell: Fit, found: Identifiability, sample: Sample) -> Fit:
     problem, design = shell.problem, shell.problem.design
     components = variance_components(design)
-    doubts = found.quantities + [None] * len(components)
+    further = components + sample.draws.added
+    doubts = found.quantities + [None] * len(further)
     others = design.contrasts
     return replace(
         shell,
-        estimates=from_draws(problem.quantities.rows + components, sample.values, doubts),
+        estimates=from_draws(problem.quantities.rows + further, sample.values, doubts),
         coefficients=from_draws(
             [sample.priors.parameters[index] for index in others],
             sample.draws.top_level[..., others],

@@ -13,7 +13,10 @@ from bandkit.inference.bayes.convergence import Convergence
 from bandkit.inference.bayes.posterior import Draws
 from bandkit.inference.estimates import Estimate, derivatives
 from bandkit.inference.predictors.priors import Priors
+from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.problem import Problem
+
+_PRIOR_DRAWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +30,15 @@ class Sample:
     convergence: Convergence
     """Of the estimates, then of the top-level parameters that are not among them."""
     settings: dict[str, Any]
-    """As finally used: sampler, chains, draws, tune, target_accept and rounds."""
+    """As finally used: sampler, backend, chains, draws, tune, target_accept and rounds."""
+    cautions: list[Caution] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     problem: Problem
     estimates: list[Estimate]
-    """`problem.quantities.rows`, then the SDs and correlations of any random effects."""
+    """`problem.quantities.rows`, the effects' SDs and correlations, and an extension's rows."""
     coefficients: list[Estimate]
     """Contrasts and slopes, on the link's scale."""
     point: Vector
@@ -58,6 +62,15 @@ class Fit:
         units = 1e4 * design.steps * design.units
         slopes = derivatives(function, self.point, np.diag(units)) / units
         return np.max([np.linalg.norm(slopes @ root, axis=1) for root in self.roots], axis=0)
+
+    def prior_draws(self) -> tuple[list[Quantity], Vector]:
+        """One chain from the priors alone, of the model's own estimates and coefficients."""
+        assert self.sample is not None
+        priors, design = self.sample.priors, self.problem.design
+        coefficients, top = priors.draw_coefficients(np.random.default_rng(self.seed), _PRIOR_DRAWS)
+        others = [*range(len(design.fixed), top.shape[1]), *design.contrasts]
+        rows = self.problem.quantities.rows + [priors.parameters[index] for index in others]
+        return rows, np.c_[self.problem.quantities(coefficients), top[:, others]][None]
 
     @property
     def cells(self) -> Vector:

@@ -10,7 +10,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import uint32
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from bandkit.inference.kernel import program as part
@@ -103,13 +105,13 @@ def _run_tape(value: Floats, complement: Floats, ints: Ints, floats: Floats, slo
 
 
 @_inner
-def _log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> float:
-    """Adds to `gradient`, by running the tape and the links backwards."""
-    cells, slots = ints[ints[2 * part.SIZES]], ints[ints[2 * part.SIZES] + 1]
-    work = np.zeros(3 * cells + 2 * slots)
-    value, complement, d_cell = work[:cells], work[cells : 2 * cells], work[2 * cells : 3 * cells]
-    slot, d_slot = work[3 * cells : 3 * cells + slots], work[3 * cells + slots :]
-    _cells(b, ints, floats, value, complement)
+def _tape_likelihood(
+    value: Floats, complement: Floats, d_cell: Floats, ints: Ints, floats: Floats
+) -> float:
+    """Adds to `d_cell` the derivative by each cell's log, or by the cell if it has no link."""
+    slots = ints[ints[2 * part.SIZES] + 1]
+    work = np.zeros(2 * slots)
+    slot, d_slot = work[:slots], work[slots:]
     _run_tape(value, complement, ints, floats, slot)
     outputs, counts = _ints(ints, part.OUTPUT_SLOT), _floats(ints, floats, part.OUTPUT_WEIGHT)
     total = 0.0
@@ -128,7 +130,7 @@ def _log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> 
         d_slot[right] += adjoint * slot[left]
     leaf_cell, power = _ints(ints, part.LEAF_CELL), _floats(ints, floats, part.LEAF_POWER)
     form = _ints(ints, part.LEAF_FORM)
-    for leaf in range(leaf_cell.size):  # d_cell is by log(cell), or by a cell that has no link
+    for leaf in range(leaf_cell.size):
         adjoint = d_slot[2 + 2 * leaf] - d_slot[3 + 2 * leaf]
         cell = leaf_cell[leaf]
         if form[leaf] == POWER:
@@ -140,6 +142,19 @@ def _log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> 
         elif complement[cell] > 0.0:
             odds = value[cell] / complement[cell]
             d_cell[cell] += adjoint * power[leaf] * slot[3 + 2 * leaf] * odds
+    return total
+
+
+@_inner
+def _log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> float:
+    """Adds to `gradient`, by running the tape and the links backwards."""
+    cells = ints[ints[2 * part.SIZES]]
+    work = np.zeros(3 * cells)
+    value, complement, d_cell = work[:cells], work[cells : 2 * cells], work[2 * cells :]
+    _cells(b, ints, floats, value, complement)
+    total = _tape_likelihood(value, complement, d_cell, ints, floats)
+    if total == -math.inf:
+        return total
     for cell in _ints(ints, part.LOGIT_CELLS):
         d_cell[cell] *= complement[cell]
     row_start, members = _ints(ints, part.ROW_START), _ints(ints, part.ROW_CELLS)
@@ -314,6 +329,23 @@ def log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> f
 
 
 @_cached
+def cell_likelihood(value: Floats, ints: Ints, floats: Floats) -> tuple[float, Floats]:
+    """The log-likelihood and its gradient, as functions of the cells themselves."""
+    gradient, divisor = np.zeros(value.size), value.copy()
+    total = _tape_likelihood(divisor, 1.0 - value, gradient, ints, floats)
+    leaf_cell, form = _ints(ints, part.LEAF_CELL), _ints(ints, part.LEAF_FORM)
+    for leaf in range(leaf_cell.size):
+        if form[leaf] == PLAIN:
+            divisor[leaf_cell[leaf]] = 1.0
+        elif not 0.0 <= value[leaf_cell[leaf]] <= (math.inf if form[leaf] == DECAY else 1.0):
+            total = -math.inf
+    for cell in range(value.size):
+        if gradient[cell] != 0.0:
+            gradient[cell] /= divisor[cell]
+    return total, gradient
+
+
+@_cached
 def cell_values(b: Floats, value: Floats, ints: Ints, floats: Floats) -> None:
     """A row of `value` for each row of `b`."""
     complement = np.empty(value.shape[1])
@@ -335,7 +367,7 @@ def node_values(value: Floats, output: Floats, ints: Ints, floats: Floats) -> No
 
 
 def log_posterior(x: Any, b: Any, gradient: Any, rows: int, ints: Any, floats: Any) -> float:
-    """A C function, so that PyMC's graph can call it by address and never compile it again.
+    """A C function, so that `for_nutpie` can call it by address and not compile it again.
 
     With `rows` 0 it takes one point and fills `gradient`. Otherwise it only fills that many of `b`.
     """
@@ -348,3 +380,32 @@ def log_posterior(x: Any, b: Any, gradient: Any, rows: int, ints: Any, floats: A
     for row in range(shape[0]):
         total = _log_posterior(points[row], values[row], wanted, whole, real)
     return total
+
+
+@intrinsic
+def _call_address(typing_context: Any, function: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.IntType(64)] * 6)
+        unpacked = [builder.extract_value(values[1], index) for index in range(6)]
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), unpacked)
+
+    return numba.float64(numba.int64, numba.types.UniTuple(numba.int64, 6)), generate
+
+
+def for_nutpie(size: int, point: Any, gradient: Any, density: Any, addresses: Any) -> int:
+    """The density as nutpie calls it. `addresses` has those of `log_posterior` and its program."""
+    work, slope = np.empty(size), numba.carray(gradient, size)
+    arrays = numba.carray(point, size).ctypes.data, work.ctypes.data, slope.ctypes.data
+    x, b, out = np.int64(arrays[0]), np.int64(arrays[1]), np.int64(arrays[2])
+    total = _call_address(addresses[0], (x, b, out, np.int64(0), addresses[1], addresses[2]))
+    density[0] = work[0] = total  # the second keeps `work` alive through the call
+    for index in range(size):
+        total += slope[index]
+    return 0 if total - total == 0 else 4  # nutpie's code for a divergence
+
+
+def keep_point(size: int, kept: int, point: Any, out: Any, addresses: Any) -> int:
+    """What nutpie records of a draw."""
+    for index in range(size):
+        out[index] = point[index]
+    return 0

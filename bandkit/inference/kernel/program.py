@@ -36,13 +36,20 @@ FLAT, BETA, NORMAL, GAMMA, LOGIT_NORMAL, LOG_NORMAL, WISHART = range(7)
 NO_LINK, LOGIT, LOG = range(3)
 
 _VECTOR, _MATRIX, _PROGRAM = "float64[::1]", "float64[:, ::1]", "int32[::1], float64[::1]"
+_CONSTANT = "Array(%s, 1, 'C', readonly=True)"
 _SIGNATURES = {
     "log_likelihood": f"({_VECTOR}, {_VECTOR}, {_PROGRAM})",
+    "cell_likelihood": f"({_CONSTANT % 'float64'}, {_CONSTANT % 'int32'}, {_CONSTANT % 'float64'})",
     "cell_values": f"({_MATRIX}, {_MATRIX}, {_PROGRAM})",
     "node_values": f"({_MATRIX}, {_MATRIX}, {_PROGRAM})",
 }
 _POINTER = "CPointer(float64)"
-_C_SIGNATURE = f"float64({_POINTER}, {_POINTER}, {_POINTER}, int64, CPointer(int32), {_POINTER})"
+_THREE = ", ".join([_POINTER] * 3)
+_C_SIGNATURES = {
+    "log_posterior": f"float64({_THREE}, int64, CPointer(int32), {_POINTER})",
+    "for_nutpie": f"int64(int64, {_THREE}, CPointer(int64))",
+    "keep_point": f"int64(int64, int64, {_POINTER}, {_POINTER}, voidptr)",
+}
 
 Parts = dict[int, ArrayLike]
 
@@ -90,8 +97,9 @@ def kernel(name: str) -> Any:
         with compile_lock():
             function = getattr(importlib.import_module("bandkit.inference.kernel.kernels"), name)
             if name not in _SIGNATURES:
-                return numba.cfunc(_C_SIGNATURE, cache=True, error_model="numpy")(function)
+                return numba.cfunc(_C_SIGNATURES[name], cache=True, error_model="numpy")(function)
             function.compile(_SIGNATURES[name])
+            function.disable_compile()  # any other form would be compiled outside the lock
             return function
     finally:
         numba.config.CACHE_DIR = usual

@@ -8,6 +8,7 @@ import numpy as np
 
 from bandkit.arrays import Vector
 from bandkit.errors import InputError, UsageError, first_few
+from bandkit.histories.labels import BAND, REWARD
 from bandkit.inference.hmm.cells import Cell
 from bandkit.inference.hmm.classes import At
 from bandkit.inference.hmm.transitions import Transitions
@@ -19,7 +20,7 @@ from bandkit.inference.predictors.columns import (
     fixed_columns,
     grouped,
 )
-from bandkit.inference.predictors.effects import Correlation, Effect, Effects, loading
+from bandkit.inference.predictors.effects import Correlation, Effect, Effects, dependent
 from bandkit.inference.predictors.gaps import filled, find_gaps, gaps_of
 from bandkit.inference.predictors.links import linked
 from bandkit.inference.spec.auxiliary import OutsideEstimate
@@ -151,7 +152,8 @@ class DesignMatrix:
         Each correlation is its angle's sine.
         """
         angle_of = {own.sd: angle for own, angle in zip(self.correlations, angles, strict=True)}
-        return loading(self.effects, sds, angle_of, among or range(len(self.effects)))
+        among = among or range(len(self.effects))
+        return dependent(self.effects, sds, angle_of, among, np.eye(len(among)))
 
     def basis(self, components: Vector) -> Vector:
         """Coefficients from the fixed ones in their units and standard normal effects.
@@ -175,6 +177,8 @@ class DesignMatrix:
     def _add_fixed(self, indices: list[int]) -> None:
         """A gap's slope on each coefficient is what one SD more of it adds to its cell's row."""
         cells, ahead = self.transitions.cells, self.transitions.ahead
+        if self.transitions.structure.auxiliary.estimates_of(cells[indices[0]].parameter):
+            ahead = set()  # its table speaks for those years
         indices = sorted(indices, key=lambda index: cells[index] in ahead)
         gaps = [(row, gap) for row, index in enumerate(indices) for gap in gaps_of(cells[index])]
         known = [filled(cells[index], self.gaps) for index in indices]
@@ -207,7 +211,8 @@ class DesignMatrix:
             )
 
     def _add_offset(self, offset: Offset, indices: list[int]) -> None:
-        """Its error in a year is an effect that all classes share."""
+        """Its error in a year is an effect that all classes share. Reward bands have none."""
+        indices = [i for i in indices if (BAND, REWARD) not in self.transitions.cells[i].at]
         for at, rows in grouped([self.transitions.cells[i] for i in indices], ("time",)).items():
             cells, (value, se) = [indices[row] for row in rows], offset.by_year[int(at[0][1])]
             self._offsets[cells] = value

@@ -168,20 +168,26 @@ def icar_covariance(adjacent: Vector) -> Vector:
     return covariance
 
 
-def loading(
-    effects: Sequence[Effect], sds: Vector, angle_of: Mapping[int, float], among: Sequence[int]
+def dependent(
+    effects: Sequence[Effect],
+    sds: Vector,
+    angle_of: Mapping[int, Any],
+    among: Sequence[int],
+    z: Vector,
 ) -> Vector:
-    """The matrix that turns standard normals into the effects `among`, which hold their parents.
+    """The effects `among`, which hold their parents, from a row of standard normals for each.
 
-    A correlation is the sine of the angle that goes with its SD.
+    A correlation is the sine of the angle that goes with its SD. Both may differ by column of `z`.
     """
-    row_of = {index: row for row, index in enumerate(among)}
-    matrix = np.diag([effects[index].scale for index in among]).reshape(len(among), len(among))
+    row_of, values = {index: row for row, index in enumerate(among)}, np.array(z, dtype=float)
     for index, row in row_of.items():
         effect = effects[index]
+        values[row] *= effect.scale
         if effect.partner is not None:
-            matrix[row] *= np.cos(angle_of[effect.sd])
-            matrix[row] += np.sin(angle_of[effect.sd]) * matrix[row_of[effect.partner]]
+            values[row] *= np.cos(angle_of[effect.sd])
+            values[row] += np.sin(angle_of[effect.sd]) * values[row_of[effect.partner]]
         for parent, weight in effect.parents:
-            matrix[row] += weight * matrix[row_of[parent]]
-    return np.append(sds, 1.0)[[effects[index].sd for index in among], None] * matrix
+            values[row] += weight * values[row_of[parent]]
+    for index, row in row_of.items():
+        values[row] *= sds[effects[index].sd] if effects[index].sd >= 0 else 1
+    return values

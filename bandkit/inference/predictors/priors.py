@@ -8,6 +8,8 @@ from bandkit.arrays import Vector
 from bandkit.errors import UsageError, did_you_mean
 from bandkit.inference.kernel import program
 from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.predictors.effects import dependent
+from bandkit.inference.predictors.links import linked
 from bandkit.inference.predictors.quantities import Quantity, variance_components
 from bandkit.inference.spec.constraints import parse_target
 from bandkit.inference.spec.distributions import (
@@ -52,6 +54,8 @@ class Priors:
             (first + pair.sd, first + pair.partner_sd, last + index)
             for index, pair in enumerate(design.pairs)
         ]
+        self.on_precision = self._triples if self.covariance in _ON_PRECISION else []
+        """The positions of two SDs and their rho, for each prior on a precision matrix."""
         self.from_tables = {n: own for n, own in design.outside.items() if not own.is_prior}
         """The means whose priors are outside estimates, by position."""
         self.distributions = list(self._defaults())
@@ -71,7 +75,7 @@ class Priors:
         for index, distribution in enumerate(self.distributions):
             if distribution:
                 draws[:, index] = distribution.draw(rng, size)
-        for triple in self._triples if self.covariance in _ON_PRECISION else ():
+        for triple in self.on_precision:
             if self.covariance == "wishart":
                 normals = rng.normal(size=(2, 3, size))
                 diagonal = (normals**2).sum(axis=1)
@@ -80,6 +84,19 @@ class Priors:
                 diagonal, ratio = rng.gamma(1.001, 1000, (2, size)), rng.uniform(-1, 1, size)
             draws[:, triple] = np.vstack([(diagonal * (1 - ratio**2)) ** -0.5, -ratio]).T
         return draws
+
+    def draw_coefficients(self, rng: np.random.Generator, size: int) -> tuple[Vector, Vector]:
+        """(size, coefficients) draws from the priors alone, and the `draw` behind them."""
+        design, top = self._design, self.draw(rng, size)
+        fixed, sds, rhos = np.split(
+            top, np.cumsum([len(design.fixed), len(design.effect_sds)]), axis=1
+        )
+        angle_of = {
+            own.sd: angle for own, angle in zip(design.correlations, np.arcsin(rhos.T), strict=True)
+        }
+        z = rng.normal(size=(len(design.effects), size))
+        effects = dependent(design.effects, sds.T, angle_of, range(len(z)), z)
+        return np.c_[linked(self.links[: fixed.shape[1]], fixed), effects.T], top
 
     @property
     def bounds(self) -> Vector:
@@ -97,16 +114,14 @@ class Priors:
         flat = (program.FLAT, 0.0, 0.0)
         families = np.array([own.for_kernel if own else flat for own in self.distributions])
         skipped = len(self._design.effects)  # the kernel's vectors hold these before the SDs
-        joint = _ON_PRECISION.get(self.covariance)
+        family, _ = _ON_PRECISION.get(self.covariance, (program.FLAT, ""))
         return {
             program.TOP_KIND: np.c_[
                 families[:, 0],
                 (self.links == "logit") * program.LOGIT + (self.links == "log") * program.LOG,
             ],
             program.TOP_SHAPE: np.c_[families[:, 1:], self.bounds, self.units],
-            program.JOINT: [[joint[0], *np.add(t, skipped)] for t in self._triples]
-            if joint
-            else [],
+            program.JOINT: [[family, *np.add(own, skipped)] for own in self.on_precision],
         }
 
     def _defaults(self) -> Iterator[Distribution | None]:

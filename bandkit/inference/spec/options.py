@@ -7,12 +7,13 @@ from pydantic import Field
 
 from bandkit.errors import UsageError
 from bandkit.models import model_names
-from bandkit.settings import Choices, Settings, Several
+from bandkit.settings import Choices, Files, Settings, Several
 
 ModelName = Annotated[str, Choices(model_names)]
 Method = Literal["bayes", "mle"]
 YearVariation = Literal["constant", "fixed", "random", "correlated"]
 RecoveryForm = Literal["brownie", "seber", "state-area", "state"]
+Backend = Literal["nutpie", "pymc"]
 CovariancePrior = Literal["lkj", "uniform", "wishart", "gamma"]
 
 
@@ -22,7 +23,7 @@ class ModelSpec(Settings):
     model: ModelName | None = Field(
         None, description="The model. kendall is kendall2006 if there are states, else kendall2013."
     )
-    method: Method = Field("bayes", description="PyMC, or maximum likelihood.")
+    method: Method = Field("bayes", description="Bayesian sampling, or maximum likelihood.")
     time: YearVariation = Field(
         "constant", description="Year variation of every parameter that has no formula."
     )
@@ -80,3 +81,22 @@ class Sampling(Settings):
         None, ge=10, le=1_000_000, description="Warm-up draws per chain.", examples=["400"]
     )
     cores: int | None = Field(None, ge=1, description="Chains to run at once.", examples=["all"])
+    backend: Backend | None = Field(
+        None,
+        description="nutpie on bandkit's compiled posterior, or the PyMC model through pm.sample.",
+        examples=["nutpie, or pymc with --extend"],
+    )
+    extend: Path | None = Field(
+        None, description="A Python file to run, whose extend(model) adds to the PyMC model."
+    )
+    extend_reads: Files = Field(
+        (), description="A file that --extend reads, for provenance and a job's reruns. Repeatable."
+    )
+
+    def check_backend(self, spec: ModelSpec) -> None:
+        if self.extend_reads and not self.extend:
+            raise UsageError("--extend-reads needs --extend.")
+        if spec.method == "mle" and self.extend:
+            raise UsageError("--extend adds to a PyMC model, so it needs --method bayes.")
+        if self.extend and self.backend == "nutpie":
+            raise UsageError("--extend adds to a PyMC model. Leave out --backend, or give pymc.")

@@ -1,10 +1,12 @@
 """Matching data to a model: what it lacks is an error, and what the model cannot use is counted."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from bandkit.documents.warnings import Caution
+from bandkit.documents.warnings import Caution, WarningCode
 from bandkit.errors import InputError, UsageError
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
@@ -23,6 +25,10 @@ _REMEDY = {
     "post-season bandings": "; --post-season-months, or a table's period column, gives them",
     "pre-season bandings": "; they tell the summer from the winter",
 }
+_LOOK_ALIKES: tuple[tuple[WarningCode, str, re.Pattern[str], str], ...] = (
+    ("not-pre-season", PERIOD, re.compile(r"(?i)^post(\W?season)?$|winter"), "pre or post"),
+    ("reward-bands-included", BAND, re.compile(r"(?i)reward|\$"), "standard or reward"),
+)
 _WITHOUT_OUTSIDE = {
     "reporting": "Standard bands alone cannot tell it from the harvest rate. Give "
     "--reporting-rates, or add reward bands with --by band",
@@ -88,13 +94,14 @@ def supported(model: Model, layout: StudyLayout, spec: ModelSpec, given: Auxilia
     names = [parameter.name for parameter in model.parameters]
     given = replace(given, estimates=tuple(e for e in given.estimates if e.parameter in names))
     fixed = {fix.target.name for fix in map(parse_fix, spec.fix)}
+    unused = " Maximum likelihood uses no --prior." * (spec.method == "mle" and bool(spec.prior))
     for role, remedy in _WITHOUT_OUTSIDE.items():
         for name in model.with_role(role):
             has_rewards = role == "reporting" and layout.birds_with(BAND, REWARD)
             if not (given.estimates_of(name) or has_rewards or name in fixed):
                 given = given.with_prior_of(name, spec)
                 if not given.estimates_of(name):
-                    raise InputError(f"{model.name} needs {name}. {remedy}.")
+                    raise InputError(f"{model.name} needs {name}. {remedy}.{unused}")
     return given
 
 
@@ -111,15 +118,25 @@ def reduced_for(
     return histories, [Caution("encounters-unused", message)] if unused else []
 
 
-def winter_as_a_group(model: Model, layout: StudyLayout) -> list[Caution]:
-    if model.post_season or not (model.uses_recoveries and layout.birds_with(PERIOD, POST)):
-        return []
-    message = (
-        f"{model.name} knows no banding periods. For post-season birds its year starts in "
-        "February, and recovery holds the survival of the summer, so their rates do not compare "
-        "or pool with the others'. The seasonal model joins the two."
-    )
-    return [Caution("not-pre-season", message)]
+def misread_groups(model: Model, layout: StudyLayout) -> Iterator[Caution]:
+    """Winter bandings and reward bands that the model takes for ordinary groups."""
+    if model.uses_recoveries and not model.post_season and layout.birds_with(PERIOD, POST):
+        yield Caution(
+            "not-pre-season",
+            f"{model.name} knows no banding periods. For post-season birds its year starts in "
+            "February, and recovery holds the survival of the summer, so their rates do not "
+            "compare or pool with the others'. The seasonal model joins the two.",
+        )
+    labels = {pair for own in layout.marked_groups for pair in own.items()} if model.derived else ()
+    for code, column, sign, word in _LOOK_ALIKES:
+        if found := [(k, v) for k, v in labels if k not in (PERIOD, BAND) and sign.search(v)]:
+            name, value = min(found)
+            yield Caution(
+                code,
+                f"The birds with {name} '{value}' are fitted as ordinary ones, with standard bands "
+                f"put on before the season. If they are not, call the column {column}, and write "
+                f"{word}.",
+            )
 
 
 def _encounters(histories: CaptureHistories) -> dict[str, float]:

@@ -56,7 +56,9 @@ def class_of(row: Row, document: FitDocument) -> dict[str, Any]:
 
 
 def years_of(row: Row) -> list[int]:
-    """Empty for a row that holds in every year."""
+    """Empty for a row that holds in every year, or sums over some."""
+    if row["parameter"] == "hunting_share":
+        return []
     return [row["at"]["time"]] if "time" in row["at"] else row.get("years", [])
 
 
@@ -119,7 +121,7 @@ def decimals(size: float | None, least: int) -> int:
 
 def figures_text(row: Row) -> list[str]:
     """The estimate, SE and interval, with as many decimals as the SE needs."""
-    digits = decimals(row["se"], 0 if row["parameter"].startswith("N_") else 4)
+    digits = decimals(row["se"], 0 if (row["se"] or 0) >= 10 else 4)
     figures = (row[name] for name in ("estimate", "se", "lower", "upper"))
     return ["" if x is None or math.isnan(x) else f"{x:z.{digits}f}" for x in figures]
 

@@ -37,7 +37,8 @@ _SERIES_FIRST = ("to", "area", "secondary", "age", "young", "cohort")
 
 def estimates_section(document: FitDocument) -> Section:
     meaning = meanings(document)
-    rows = [row for row in document["estimates"] if "forecast" not in row]
+    added = document.get("extension", ())
+    rows = [r for r in document["estimates"] if "forecast" not in r and r["parameter"] not in added]
     by_name = grouped(rows, lambda row: row["parameter"])
     yearly = [name for name in by_name if name in meaning and any(map(years_of, by_name[name]))]
     gaps = [
@@ -77,6 +78,37 @@ def estimates_section(document: FitDocument) -> Section:
     if (rivals := rival_table(document))[1]:
         blocks += [page.heading("At each mode of the likelihood"), page.table(*rivals, digits=4)]
     return Section("Estimates", blocks)
+
+
+def extension_section(document: FitDocument) -> Section:
+    by_name = grouped(document["estimates"], lambda row: row["parameter"])
+    blocks, others = [], []
+    for name in document.get("extension", ()):
+        rows = by_name[name]
+        if len(rows) < 2 or not isinstance(rows[0]["at"].get("time"), int):
+            others += rows
+            continue
+        series = (labels_text({k: v for k, v in row["at"].items() if k != "time"}) for row in rows)
+        points = [
+            estimate_point(r, r["at"]["time"], own) for r, own in zip(rows, series, strict=True)
+        ]
+        is_crowded = len({point.series for point in points}) > _MOST_SERIES
+        plot = series_plot(points, y_title=name, strands=is_crowded)
+        blocks += [
+            page.heading(name),
+            plot,
+            page.folded(f"Table of {name} by year", estimate_table(rows)),
+        ]
+    if not (document["provenance"]["model"] or {}).get("extend"):
+        return Section("Extension", [])
+    note = (
+        "The extension's data shape every estimate in this report. The checks of fit, and of what "
+        "can be identified, judge the bands alone."
+    )
+    return Section(
+        "Extension",
+        [page.note(note), *blocks, _short_or_folded(others) if others else page.NOTHING],
+    )
 
 
 def estimate_table(rows: Sequence[Row]) -> Markup:

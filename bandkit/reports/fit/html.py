@@ -4,7 +4,7 @@ from bandkit.documents.fit import FitDocument
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import labels_text
 from bandkit.reports.blocks.page import Section
-from bandkit.reports.fit.estimates import estimates_section
+from bandkit.reports.fit.estimates import estimates_section, extension_section
 from bandkit.reports.fit.goodness import goodness_section, marray_section
 from bandkit.reports.fit.priors import correlation_section, priors_section
 from bandkit.reports.fit.summary import (
@@ -24,6 +24,7 @@ def fit_html(document: FitDocument) -> str:
         _data(document),
         marray_section(document),
         estimates_section(document),
+        extension_section(document),
         _model(document),
         correlation_section(document),
         goodness_section(document),

@@ -16,6 +16,7 @@ from bandkit.reports.blocks.estimate_rows import (
     years_of,
 )
 from bandkit.reports.blocks.marks import mark_sentences, marks_of
+from bandkit.selection.values import as_ranges
 
 METHODS = {"bayes": "Bayesian sampling", "mle": "maximum likelihood"}
 NOT_CONVERGED = "THIS FIT DID NOT CONVERGE. Do not use its estimates."
@@ -88,7 +89,9 @@ def hunting_sentences(document: FitDocument) -> Iterator[str]:
     if figures := [_figure(own) + (label and f" for {label}") for label, own in classes.items()]:
         is_kill = any(row["parameter"] == "kill_rate" for row in document["estimates"])
         cause = "Hunting's share" if is_kill else "Without crippled birds, the harvest's share"
-        yield f"{cause} of all deaths: {'; '.join(figures)}."
+        spans = {as_ranges(row.get("years", ())) for row in shares}
+        when = spans.pop() if len(spans) == 1 else "each class's own years"
+        yield f"{cause} of all deaths in {when}: {'; '.join(figures)}."
     slopes = [row for row in document["estimates"] if row["parameter"] == "additivity"]
     for row in found["classes"]:
         figure = _figure([own for own in slopes if own["at"] == row["at"]])

@@ -46,7 +46,7 @@ def posterior_of(histories, **settings):
 
 def without_data(**settings):
     """Draws by the sampler and directly, by label, with birds of negligible weight."""
-    from bandkit.inference.bayes.pymc_backend import sample
+    from bandkit.inference.bayes.nutpie_route import sample
 
     histories = small(3)
     posterior, priors = posterior_of(replace(histories, count=histories.count * 1e-14), **settings)
@@ -252,9 +252,7 @@ def test_samples_on_unless_draws_are_set(monkeypatch):
     assert (held.converged, held.warnings[0].code) == (False, "not-converged")
 
 
-def test_the_pymc_model_has_the_density_written_out_by_hand():
-    from bandkit.inference.bayes.pymc_backend import _addresses, _model
-
+def test_the_density_is_that_written_out_by_hand():
     birds = small(4)
     posterior, _ = posterior_of(birds, covariance_prior="uniform", **DEANE)
     design = build_problem(birds, ModelSpec(**DEANE)).design
@@ -282,11 +280,9 @@ def test_the_pymc_model_has_the_density_written_out_by_hand():
         jacobian = [(unpacked(point + h) - unpacked(point - h)) / 2e-6 for h in steps]
         return total + np.linalg.slogdet(jacobian)[1]
 
-    model = _model(_addresses(posterior), posterior.size)
-    density = model.compile_logp(mode="FAST_COMPILE")
     points = [posterior.start(seed) for seed in range(4)]
-    assert np.ptp([density({"point": x}) - by_hand(x) for x in points]) < 1e-5
+    assert np.ptp([posterior(x)[0] - by_hand(x) for x in points]) < 1e-5
     direction = 1e-3 * (points[1] - points[0])
-    slope = model.compile_dlogp(mode="FAST_COMPILE")({"point": points[0]}) @ direction
+    slope = posterior(points[0])[1] @ direction
     rise = by_hand(points[0] + direction) - by_hand(points[0] - direction)
     assert slope == pytest.approx(rise / 2, rel=1e-3)

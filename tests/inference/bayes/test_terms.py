@@ -87,8 +87,7 @@ def naive_density(problem, coefficients, top):
     )
 
 
-@pytest.fixture(scope="module")
-def problem():
+def every_term():
     rates = hunted.steady(h_hunt=0.15, h_natural=0.4, reporting_rate=REPORTING, crippling_loss=0.2)
     groups = [{"age": "adult", "region": region} for region in REGIONS]
     formulas = ["h_hunt ~ ponds + rw(time)", "h_natural ~ ar1(time) + icar(region)"]
@@ -102,6 +101,11 @@ def problem():
     )
     histories = hunted.marray("hazards", rates, groups, YEARS, 300).to_histories()
     return build_problem(histories, ModelSpec(model="hazards", formula=formulas), auxiliary)
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return every_term()
 
 
 @pytest.fixture(scope="module")
