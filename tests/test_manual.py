@@ -97,6 +97,11 @@ def test_the_api_page_runs(clone):
     ] == []
 
 
+@pytest.mark.bayes
+def test_the_pymc_page_runs(clone):
+    assert python_blocks("docs/pymc.md").bands.dims == {"S": ("age", "time"), "f": ("age", "time")}
+
+
 def test_the_added_model_works_in_every_command(clone, monkeypatch):
     """Under random emigration, F p is all that is seen of F and p."""
     with pytest.raises(bandkit.UsageError, match="wanderers"):
