@@ -137,6 +137,13 @@ def test_covariates_by_group_and_year(tmp_path, covariates):
         )
 
 
+def test_a_column_that_holds_no_label_is_no_label(covariates):
+    table = covariates("year,age,x", (f"{2001 + n},{n / 7},{x}" for n, x in enumerate(PONDS)))
+    histories = birds("brownie", S=0.6, f=expit(0.2 * PONDS - 3.5))
+    document = fitted(histories, model="brownie", formula="f ~ x", covariates=table)
+    assert slopes(document) == pytest.approx({"f.x": 0.2}, abs=1e-5)
+
+
 def test_a_covariate_of_places_needs_no_year(covariates):
     north = {"US-ND": 47, "US-SD": 44, "US-NE": 41}
     histories = birds(

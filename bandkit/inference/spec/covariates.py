@@ -59,11 +59,10 @@ def read_covariates(
 
     They are listed without values, for hints, unless another variable has `taken` their name.
     """
-    table = read_table(path)
+    table = _table(path, groups)
     columns = _label_columns(table, groups)
-    if not columns or table.find("year"):
-        table = read_table(path, required=["year"])
-        columns = _label_columns(table, groups) | {"time": table.years("year")}
+    if table.find("year"):
+        columns["time"] = table.years("year")
     keys, seen = list(zip(*columns.values(), strict=True)), set()
     for row, key in enumerate(keys):
         if key in seen:
@@ -74,7 +73,7 @@ def read_covariates(
             )
             raise InputError(
                 f"{table.where(row)}: {which} has two rows. Keep one; or if they are of different "
-                "groups, name the column after the birds' label, as --by gives it."
+                "groups, give them a column with the birds' own labels, as --by makes them."
             )
         seen.add(key)
     covariates = {}
@@ -91,15 +90,26 @@ def read_covariates(
     return covariates
 
 
+def _table(path: Path, groups: Groups) -> Table:
+    """One with years, or else one by the birds' labels alone."""
+    try:
+        return read_table(path, required=["year"])
+    except InputError:
+        with suppress(InputError):
+            if _label_columns(table := read_table(path), groups):
+                return table
+        raise
+
+
 def _label_columns(table: Table, groups: Groups) -> dict[str, Sequence[Value]]:
-    """Those of the birds' labels that the table has, spelled as the birds have them."""
+    """The columns that hold any of the birds' labels, spelled as the birds have them."""
     columns: dict[str, Sequence[Value]] = {}
     for name in filter(table.find, groups[0]):
         levels = AGE_CLASSES if name == "age" else [labels[name] for labels in groups]
         exact = {level: level for level in levels}
         alike = {label_meaning(name, level): level for level in levels}
         texts = [exact.get(t) or alike.get(label_meaning(name, t), t) for t in table.texts(name)]
-        if exact.keys() & texts or len(set(texts)) > 1:
+        if exact.keys() & texts:
             columns[name] = texts
     return columns
 
