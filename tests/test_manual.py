@@ -24,6 +24,7 @@ PAGES = {
     ]
 }
 TAKE_MINUTES = ("docs/validation.md", "docs/performance.md")
+RUN_ELSEWHERE = ("docs/pymc.md",)
 
 
 def typed_lines(text):
@@ -53,7 +54,7 @@ def clone(tmp_path, monkeypatch):
     [
         page
         for page, text in PAGES.items()
-        if typed_lines(text) and page not in (*TAKE_MINUTES, "docs/commands.md")
+        if typed_lines(text) and page not in (*TAKE_MINUTES, *RUN_ELSEWHERE, "docs/commands.md")
     ],
 )
 def test_commands_run_on_the_sample(page, clone):

@@ -1,7 +1,7 @@
 """Compare finished fits: rank those of the same data, or set any side by side."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -83,7 +83,8 @@ def compare(
         document["fits"] = [_about(name, fit.document) for name, fit in fits.items()]
         fill = _side_by_side if options.side_by_side else _rank
         own = dict.fromkeys(caution for fit in fits.values() for caution in fit.cautions())
-        document["warnings"] = warning_rows([*fill(document, fits, options, progress), *own])
+        found = [*fill(document, fits, options, progress), *_extended(fits, options), *own]
+        document["warnings"] = warning_rows(found)
         fail_on_warnings(options.fail_on, document["warnings"])
         result = CompareResult(document)
         result.table()  # it shows values copied from the fits, so it may meet their damage too
@@ -244,3 +245,14 @@ def _common_c_hat(
         listed = ", ".join(f"{value:g}" for value in sorted(used))
         raise UsageError(f"The fits used different c-hats ({listed}). Choose one with --c-hat.")
     return options.c_hat or used.pop()
+
+
+def _extended(fits: Mapping[str, SavedFit], options: CompareOptions) -> list[Caution]:
+    names = [
+        n for n, fit in fits.items() if (fit.document["provenance"]["model"] or {}).get("extend")
+    ]
+    message = (
+        f"{', '.join(names)} had --extend, and so other data too. The ranking and the weights say "
+        "only how well each fit predicts the bands."
+    )
+    return [Caution("extension-not-ranked", message)] if names and not options.side_by_side else []

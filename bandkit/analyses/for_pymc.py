@@ -13,7 +13,6 @@ from bandkit.documents.warnings import BandkitWarning, Caution
 from bandkit.harvest.outside import with_reporting_rates
 from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.hmm.transitions import Transitions
-from bandkit.inference.likelihood import CellLikelihood
 from bandkit.inference.mle.optimisation import find_modes
 from bandkit.inference.predictors.grids import RateGrids
 from bandkit.inference.predictors.priors import Priors
@@ -72,10 +71,7 @@ def pymc_likelihood(study: Study, *, dataset: Dataset | None = None) -> Any:
     written = {parse_formula(text)[0] for text in study.formula}
     for name in written & {own.name for own in model.parameters if own.defaults_to}:
         structure.formulas[name] = structure.formulas[structure.aliases.pop(name)]
-    transitions = Transitions(structure, layout)
-    return BandLikelihood(
-        CellLikelihood(transitions, histories, study.c_hat or 1), RateGrids(transitions)
-    )
+    return BandLikelihood(RateGrids(Transitions(structure, layout)), histories, study.c_hat or 1)
 
 
 def _warn(study: Study, cautions: list[Caution]) -> None:

@@ -10,7 +10,7 @@ from bandkit.documents.fit import FitDocument
 from bandkit.errors import UsageError
 from bandkit.inference.predictors.grids import dimension
 from bandkit.inference.spec.ages import AGE_CLASSES, ages_in
-from bandkit.reports.blocks.estimate_rows import class_of, years_of
+from bandkit.reports.blocks.estimate_rows import class_of, labels, years_of
 
 
 def require_draws(document: FitDocument) -> None:
@@ -24,19 +24,18 @@ def labelled_draws(document: FitDocument, draws: Vector) -> Any:
 
     rows, added = document["estimates"] + document["coefficients"], document.get("extension", ())
     yearly = {row["parameter"] for row in rows if years_of(row) and "forecast" not in row}
-    entries: dict[str, dict[tuple, int]] = defaultdict(dict)
+    named: dict[str, list[tuple[tuple, int]]] = defaultdict(list)
     for column, row in enumerate(rows):
-        name, labels = row["parameter"], row["at"]
+        name, at = row["parameter"], row["at"]
         is_rate = column < len(document["estimates"]) and name not in added and "." not in name
-        labels = class_of(row, document) if is_rate else labels
-        pairs = [
-            (v if name in added else dimension(name, v, own), own) for v, own in labels.items()
-        ]
+        at = class_of(row, document) if is_rate else at
+        if is_rate and at.get("age") in AGE_CLASSES and document["structure"]["age_classes"] > 1:
+            at.pop("young", None)  # its age says as much
+        pairs = [(_dimension(name, *pair, name in added), pair[1]) for pair in at.items()]
         name += ".forecast" * ("forecast" in row and name not in yearly)
-        for year in years_of(row) if is_rate else ():
-            entries[name][*pairs, ("time", year)] = column
-        if not (is_rate and years_of(row)):
-            entries[name][*pairs,] = column
+        years = [[("time", year)] for year in years_of(row) if is_rate] or [[]]
+        named[name] += [((*pairs, *year), column) for year in years]
+    entries = {name: _as_array(name, own, rows) for name, own in named.items()}
     levels: dict[str, dict[Any, None]] = defaultdict(dict)
     for dim, value in (pair for own in entries.values() for at in own for pair in at):
         levels[dim][value] = None
@@ -45,11 +44,25 @@ def labelled_draws(document: FitDocument, draws: Vector) -> Any:
     for name, own in entries.items():
         dims = [dim for dim, _ in next(iter(own))]
         array: Any = np.full((*draws.shape[:2], *(len(coords[dim]) for dim in dims)), np.nan)
-        for at, column in own.items():
-            array[:, :, *(coords[dim].index(value) for dim, value in at)] = draws[..., column]
+        for place, column in own.items():
+            array[:, :, *(coords[dim].index(value) for dim, value in place)] = draws[..., column]
         variables[name] = (("chain", "draw", *dims), array)
     steps = {"chain": range(draws.shape[0]), "draw": range(draws.shape[1])}
     return xarray.Dataset(variables, steps | coords)
+
+
+def _dimension(name: str, variable: str, value: Any, is_added: bool) -> str:
+    if is_added:
+        return f"{name}_{variable}" if variable.startswith("index_") else variable
+    return dimension(name, variable, value)
+
+
+def _as_array(name: str, entries: list[tuple[tuple, int]], rows: list[Any]) -> dict[tuple, int]:
+    """Rows that go by different labels, as the SDs of two random terms do, lie along one axis."""
+    is_regular = len({tuple(dim for dim, _ in at) for at, _ in entries}) == 1
+    if is_regular and len(dict(entries)) == len(entries):
+        return dict(entries)
+    return {((f"{name}_cell", labels(rows[column]["at"])),): column for _, column in entries}
 
 
 def _in_order(dim: str, values: list[Any]) -> list[Any]:

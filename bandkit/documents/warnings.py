@@ -31,7 +31,7 @@ WarningCode = Literal[
     "covariate-gaps", "forecast-partial", "harvest-unused", "rate-near-one", "spring-by-adults",
     "correlated-winter", "sampler-fallback",
     # compare
-    "high-pareto-k", "ranking-uncertain", "fit-outdated",
+    "high-pareto-k", "ranking-uncertain", "fit-outdated", "extension-not-ranked",
     # harvest
     "few-direct-recoveries", "lincoln-pooled", "no-direct-recoveries", "rate-above-one",
     "reporting-rate-above-one", "reward-bands-included", "reward-bands-unused",

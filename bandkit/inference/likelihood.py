@@ -20,7 +20,7 @@ class CellLikelihood:
 
     def __init__(self, transitions: Transitions, histories: CaptureHistories, c_hat: float) -> None:
         """Each bird counts for 1 / `c_hat`."""
-        self.transitions, self.histories = transitions, histories
+        self.transitions, self.histories, self.c_hat = transitions, histories, c_hat
         self._factors = factors = history_factors(transitions, histories)
         self._nodes, self._node_of = np.unique(factors.node, return_inverse=True)
         counts = np.bincount(self._node_of, factors.power * histories.count[factors.row])

@@ -13,7 +13,7 @@ from bandkit.errors import UsageError
 from bandkit.harvest.options import AbundanceOptions, HarvestOptions
 from bandkit.histories.formats.options import DataFile
 from bandkit.inference.spec.ages import parse_age_bins
-from bandkit.inference.spec.constraints import parse_fix, parse_share, parse_target
+from bandkit.inference.spec.constraints import check_range, parse_fix, parse_share, parse_target
 from bandkit.inference.spec.formulas import parse_formula
 from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.models import ALIASES, declared, model_names
@@ -91,8 +91,10 @@ def _check_fit(study: Study) -> None:
     models = [
         declared(name, study.recovery, True, post) for name in names for post in (False, True)
     ]
-    known = dict.fromkeys(parameter.name for model in models for parameter in model.parameters)
+    known = {parameter.name: parameter.link for model in models for parameter in model.parameters}
     if unknown := [name for name in named if name not in known]:
         raise UsageError(
             f"{study.model} has no parameter '{unknown[0]}'. It has {', '.join(known)}."
         )
+    for fix in map(parse_fix, study.fix):
+        check_range(fix, known[fix.target.name])

@@ -18,6 +18,9 @@ from bandkit.analyses.dataset import Dataset
 from bandkit.inference.bayes import nutpie_route
 from tests.analyses.test_hunting import PERIODS, TWO_AGES, YEARS, birds
 from tests.checks.studies import codes, simulated, validated
+from tests.inference import cases
+from tests.inference.spec.test_structure import expected_birds, moving
+from tests.test_manual import PAGES, typed_lines
 
 pytestmark = pytest.mark.bayes
 
@@ -87,6 +90,72 @@ def test_an_intervention_on_a_rate_reaches_the_birds(pm):
     assert done["bands"].eval(**PLAIN) == pytest.approx(
         histories.count @ np.log(histories.count / 2000)
     )
+
+
+def test_an_intervention_reaches_years_that_share_a_covariate(pm, tmp_path):
+    (tmp_path / "x.csv").write_text("year,x\n" + "".join(f"{2001 + n},{n % 2}\n" for n in range(8)))
+    survival = np.linspace(0.4, 0.75, YEARS)
+    histories = birds("harvest-rate", S=survival, harvest_rate=survival / 6, reporting_rate=0.5)
+    study = bandkit.Study(
+        model="harvest-rate",
+        formula=["S ~ x", "harvest_rate ~ x"],
+        covariates=tmp_path / "x.csv",
+        fix="reporting_rate=0.5",
+    )
+    model = bandkit.pymc_model(study, **given(histories))
+    done = pm.do(model, {"S": survival, "harvest_rate": survival / 6})
+    assert done["bands"].eval(**PLAIN) == pytest.approx(
+        histories.count @ np.log(histories.count / 2000)
+    )
+    assert done["f"].eval(**PLAIN) == pytest.approx(survival / 12)
+
+
+def test_free_cells_of_a_row_share_what_a_fix_leaves(pm):
+    study = cases.STUDIES["multistate"]
+    psi = [[0.45, 0.1, 0.45], [1 / 3] * 3, [1 / 3] * 3]
+    histories = expected_birds(study, moving(psi))
+    settings = bandkit.Study(model="multistate", age_classes=1, fix="Psi[state=1,to=2]=0.1")
+    bands = bandkit.pymc_likelihood(settings, **given(histories))
+    loglik = bands(S=0.7, p=0.5, Psi=1 / 3).eval(**PLAIN)
+    assert loglik == pytest.approx(histories.count @ np.log(histories.count / 1000))
+
+
+def test_the_sds_of_two_random_terms_keep_their_labels(tmp_path):
+    groups = [{**age, "sex": sex} for age in TWO_AGES for sex in "FM"]
+    study = bandkit.Study(
+        model="brownie", formula="S ~ (1 | time) + (age | time) + (sex | time)", draws=50
+    )
+    result = bandkit.fit(study, tmp_path / "fit", **given(birds("brownie", groups, S=0.6, f=0.05)))
+    sds = {
+        row.quantity.where: row.estimate for row in result.rows if row.quantity.parameter == "S.sd"
+    }
+    for posterior in (result.posterior, bandkit.load_fit(tmp_path / "fit").posterior):
+        means = posterior["S.sd"].mean(("chain", "draw")).to_series().to_dict()
+        assert len(means) == 5 and means == pytest.approx(sds)
+
+
+def test_an_extensions_odd_variables_keep_every_value(pm, tmp_path):
+    (tmp_path / "x.py").write_text(
+        "import pymc as pm, pytensor.tensor as pt\n"
+        "def extend(model):\n"
+        "    model.add_coord('survey', [2001, 2001, 2002])\n"
+        "    r = pm.Normal('r', 0.03, 0.001)\n"
+        "    pm.Deterministic('twice', r * 0 + [10, 20, 30], dims='survey')\n"
+        "    pm.Deterministic('square', r * 0 + [[1, 2], [3, 4]], dims=('age', 'age'))\n"
+        "    pm.Normal('radios', model['S'][1], 0.002, observed=0.8)\n"
+    )
+    study = bandkit.Study(data=BANDS["data"], model="brownie", extend=tmp_path / "x.py")
+    result = bandkit.fit(study, tmp_path / "fit")
+    posterior = bandkit.load_fit(tmp_path / "fit").posterior.mean(("chain", "draw"))
+    assert posterior["twice"].to_numpy().tolist() == [10, 20, 30]
+    assert posterior["square"].to_numpy().tolist() == [[1, 2], [3, 4]]
+    assert "Share of deaths reported" not in (tmp_path / "fit/report.html").read_text()
+    assert any("Fit without --extend" in own["message"] for own in result.document["warnings"])
+    bandkit.fit(bandkit.Study(data=BANDS["data"], model="seber"), tmp_path / "seber")
+    folders = [tmp_path / "fit", tmp_path / "seber"]
+    assert "extension-not-ranked" in codes(bandkit.compare(folders).document)
+    beside = bandkit.compare(folders, bandkit.CompareOptions(side_by_side=True)).document
+    assert {row["parameter"] for row in beside["side_by_side"]} == {"S"}
 
 
 def test_derived_rates_and_fixed_years_are_arrays(pm):
@@ -235,10 +304,11 @@ def assert_recovers(document, name):
     assert np.abs(errors).max() < 3.5 and np.sqrt(np.mean(np.square(errors))) < 1.6
 
 
-def test_the_count_model_needs_no_compiler(cli, tmp_path):
-    flags = [f"--{name}={value}" for name, value in BANDS.items()]
+def test_the_manuals_count_model_needs_no_compiler(cli, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    (line,) = typed_lines(PAGES["docs/pymc.md"])
     bare = os.environ | {"PATH": str(Path(sys.executable).parent)}
-    done = cli("fit", *flags, "--extend", EXAMPLES / "counts.py", "--format", "json", env=bare)
+    done = cli(*line.split()[1:], "--format", "json", env=bare)
     document = validated(json.loads(done.stdout))
     assert_recovers(document, "N")
     assert "Table of N by year" in (tmp_path / "bandkit-brownie/report.html").read_text()

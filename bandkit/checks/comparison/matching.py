@@ -129,6 +129,9 @@ def _meaning(fit: FitDocument, name: str) -> object:
 
     p is per secondary occasion in a robust design, and f is a recovery's whole chance or a factor.
     """
+    if name in fit.get("extension", ()):
+        return "an extension's"
+    name = name.partition(".")[0]
     if name == "rho" and (found := fit["checks"]["correlation"]):
         kind = found.get("with_harvest_rate", False), declared(fit["model"]).recovers_given_death
         return *kind, *found.get("between", ())
@@ -165,7 +168,7 @@ def side_by_side(fits: Mapping[str, Finished]) -> list[SharedCell]:
     holders: dict[tuple[str, object], dict[str, Finished]] = defaultdict(dict)
     for name, fit in fits.items():
         for parameter in dict.fromkeys(row["parameter"] for row in fit.document["estimates"]):
-            holders[parameter, _meaning(fit.document, parameter.split(".")[0])][name] = fit
+            holders[parameter, _meaning(fit.document, parameter)][name] = fit
     return [
         {"parameter": parameter, "at": labels, "fits": list(map(_with_cv, own, rows))}
         for (parameter, _), own in holders.items()

@@ -155,9 +155,15 @@ def _cautions(fit: Fit, total: ChiSquare, result: GoodnessOfFit) -> list[Caution
         signs.append(f"the posterior predictive p is under {ALARMING_P}")
     if not signs:
         return []
+    cause = likely_cause(result, fit.c_hat or 1)
+    if fit.sample and fit.sample.is_extended:
+        cause = (
+            "The extension's data may be pulling the rates away from the bands. Fit without "
+            f"--extend to see. If the bands fit no better then: {cause}"
+        )
     message = (
         f"The data vary more than the model allows: {' and '.join(signs)}. Intervals are too "
-        f"narrow, and estimates may be biased. {likely_cause(result, fit.c_hat or 1)}"
+        f"narrow, and estimates may be biased. {cause}"
     )
     return [Caution("lack-of-fit", message)]
 

@@ -48,7 +48,7 @@ def _write_draws(group: Any, quantities: Sequence[Quantity], draws: Vector) -> N
     import h5py
 
     for name, columns in _by_variable(quantities).items():
-        if not quantities[columns[0]].at:
+        if _is_scalar(quantities, columns):
             group.create_variable(name, _STEPS, data=draws[..., columns[0]])
             continue
         cell = f"{name}_cell"
@@ -66,9 +66,13 @@ def read_posterior(path: Path, quantities: Sequence[Quantity]) -> Vector:
     draws = np.empty((stored.sizes["chain"], stored.sizes["draw"], len(quantities)))
     for name, columns in _by_variable(quantities).items():
         labels = {f"{name}_cell": [quantities[column].where for column in columns]}
-        values = stored[name].sel(labels) if quantities[columns[0]].at else stored[name]
+        values = stored[name] if _is_scalar(quantities, columns) else stored[name].sel(labels)
         draws[..., columns] = values.to_numpy().reshape(*draws.shape[:2], -1)
     return draws
+
+
+def _is_scalar(quantities: Sequence[Quantity], columns: list[int]) -> bool:
+    return not any(quantities[column].at for column in columns)
 
 
 def _by_variable(quantities: Sequence[Quantity]) -> dict[str, list[int]]:

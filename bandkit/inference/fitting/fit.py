@@ -31,6 +31,7 @@ class Sample:
     """Of the estimates, then of the top-level parameters that are not among them."""
     settings: dict[str, Any]
     """As finally used: sampler, backend, chains, draws, tune, target_accept and rounds."""
+    is_extended: bool = False
     cautions: list[Caution] = field(default_factory=list)
 
 

@@ -52,7 +52,8 @@ def sample_posterior(
     from bandkit.inference.bayes.pymc_route.sampling import PymcSampler
 
     sampler = PymcSampler(problem, priors, posterior, sampling.extend, use_nutpie=not cautions)
-    return replace(rounds(sampler, {"sampler": sampler.name, "backend": "pymc"}), cautions=cautions)
+    sample = rounds(sampler, {"sampler": sampler.name, "backend": "pymc"})
+    return replace(sample, is_extended=sampling.extend is not None, cautions=cautions)
 
 
 def _in_rounds(

@@ -98,8 +98,9 @@ def kernel(name: str) -> Any:
             function = getattr(importlib.import_module("bandkit.inference.kernel.kernels"), name)
             if name not in _SIGNATURES:
                 return numba.cfunc(_C_SIGNATURES[name], cache=True, error_model="numpy")(function)
-            function.compile(_SIGNATURES[name])
-            function.disable_compile()  # any other form would be compiled outside the lock
+            if not function.signatures:  # another thread may have been here
+                function.compile(_SIGNATURES[name])
+                function.disable_compile()  # any other form would be compiled outside the lock
             return function
     finally:
         numba.config.CACHE_DIR = usual

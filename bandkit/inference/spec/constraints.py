@@ -76,6 +76,15 @@ def parse_fix(text: str) -> Fix:
     return Fix(text, target, value)
 
 
+def check_range(fix: Fix, link: str) -> None:
+    if fix.value < 0 and link == "log":
+        raise UsageError(f"--fix '{fix.text}': '{fix.value:g}' is not a hazard. Give 0 or more.")
+    if not 0 <= fix.value <= 1 and link == "logit":
+        raise UsageError(
+            f"--fix '{fix.text}': '{fix.value:g}' is not a probability. Give one from 0 to 1."
+        )
+
+
 def parse_share(text: str) -> tuple[str, str]:
     left, _, right = (part.strip() for part in text.partition("="))
     if not left or not right or left == right:

@@ -7,9 +7,8 @@ from bandkit.errors import UsageError, did_you_mean
 from bandkit.histories.labels import BAND, PERIOD, REWARD, age_at_release
 from bandkit.inference.spec.ages import Bins, parse_age_bins
 from bandkit.inference.spec.auxiliary import Auxiliary
-from bandkit.inference.spec.constraints import Fix, Target, parse_fix, parse_share
+from bandkit.inference.spec.constraints import Fix, Target, check_range, parse_fix, parse_share
 from bandkit.inference.spec.covariates import Covariates
-from bandkit.inference.spec.distributions import DOMAIN_OF_LINK
 from bandkit.inference.spec.formulas import Formula, RandomTerm, parse_formula
 from bandkit.inference.spec.functions import Call
 from bandkit.inference.spec.layout import StudyLayout
@@ -211,12 +210,7 @@ def _fixes(model: Model, spec: ModelSpec, shared: Mapping[str, str]) -> tuple[Fi
     )
     for fix in (*map(parse_fix, spec.fix), *unseen):
         parameter = _parameter(model, fix.target.name, f"--fix '{fix.text}'")
-        low, high = DOMAIN_OF_LINK[parameter.link]
-        if not low <= fix.value <= high:
-            kind = (
-                "a probability. Give one from 0 to 1" if high == 1 else "a hazard. Give 0 or more"
-            )
-            raise UsageError(f"--fix '{fix.text}': '{fix.value:g}' is not {kind}.")
+        check_range(fix, parameter.link)
         if parameter.name in shared and parameter.sums_over:
             raise UsageError(f"--fix '{fix.text}': tau is Psi here, so fix Psi.")
         owner = shared.get(parameter.name, parameter.name)

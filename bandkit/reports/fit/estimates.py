@@ -102,8 +102,8 @@ def extension_section(document: FitDocument) -> Section:
     if not (document["provenance"]["model"] or {}).get("extend"):
         return Section("Extension", [])
     note = (
-        "The extension's data shape every estimate in this report. The checks of fit, and of what "
-        "can be identified, judge the bands alone."
+        "The extension's data shape every estimate in this report. The check of fit holds those "
+        "estimates against the bands alone, and what can be identified is judged without it."
     )
     return Section(
         "Extension",

@@ -44,7 +44,10 @@ def fit_description(document: FitDocument) -> str:
 
 
 def estimate_sentences(document: FitDocument) -> Iterator[str]:
-    by_name = grouped(document["estimates"], lambda row: (row["parameter"], "forecast" in row))
+    own_rows = (
+        r for r in document["estimates"] if r["parameter"] not in document.get("extension", ())
+    )
+    by_name = grouped(own_rows, lambda row: (row["parameter"], "forecast" in row))
     for name, words in _HEADLINES.items():
         means = by_name.get((f"{name}.mean", False))
         rows = [row for row in means or by_name.get((name, False), []) if not row["fixed"]]

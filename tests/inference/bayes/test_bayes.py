@@ -245,7 +245,7 @@ def test_a_seed_gives_the_same_draws_on_any_cores():
 
 
 def test_samples_on_unless_draws_are_set(monkeypatch):
-    monkeypatch.setattr("bandkit.inference.fitting.driver.FIRST_DRAWS", 60)
+    monkeypatch.setattr("bandkit.inference.fitting.sampling.FIRST_DRAWS", 60)
     free, held = (fitted(small(), run, model="brownie") for run in (Sampling(), Sampling(draws=60)))
     assert free.converged
     assert free.sample.settings["rounds"] > 1

@@ -2,7 +2,7 @@
 
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
 from itertools import product
 from pathlib import Path
@@ -87,13 +87,7 @@ def added_draws(posterior: Any, names: list[str], dims: Any) -> tuple[list[Quant
     for name in names:
         array = posterior[name]
         values = array.to_numpy().astype(float).reshape(*array.shape[:2], -1)
-        labels = [
-            [
-                (dim if dim in dims else f"index_{axis}", _label(v))
-                for v in array[dim].to_numpy().tolist()
-            ]
-            for axis, dim in enumerate(array.dims[2:])
-        ]
+        labels = list(_axes(array, dims))
         has_value = ~np.isnan(values).all(axis=(0, 1))
         own = [
             Quantity(name, at) for at, kept in zip(product(*labels), has_value, strict=True) if kept
@@ -112,7 +106,18 @@ def added_draws(posterior: Any, names: list[str], dims: Any) -> tuple[list[Quant
     return rows, np.concatenate(parts, axis=-1)
 
 
+def _axes(array: Any, dims: Any) -> Iterator[list[tuple[str, Any]]]:
+    """An axis goes by position unless its dimension and labels tell its entries apart."""
+    for axis, dim in enumerate(array.dims[2:]):
+        values = [_label(value) for value in dims.get(dim) or ()]
+        if len(set(values)) == array.shape[2 + axis] and dim not in array.dims[2 : 2 + axis]:
+            yield [(dim, value) for value in values]
+        else:
+            yield [(f"index_{axis}", index) for index in range(array.shape[2 + axis])]
+
+
 def _label(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.number | np.str_) else value
     return value if type(value) in (int, float, str) else str(value)
 
 

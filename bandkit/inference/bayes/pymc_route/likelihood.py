@@ -12,6 +12,8 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import basic as numba_dispatch
 
 from bandkit.errors import UsageError, did_you_mean
+from bandkit.histories.captures import CaptureHistories
+from bandkit.inference.hmm.cells import Cell
 from bandkit.inference.hmm.rates import IRRELEVANT
 from bandkit.inference.kernel import program
 from bandkit.inference.likelihood import CellLikelihood
@@ -70,23 +72,23 @@ class BandLikelihood:
         used: For each parameter, which of its entries the likelihood reads. It ignores the rest.
     """
 
-    def __init__(self, likelihood: CellLikelihood, grids: RateGrids) -> None:
-        cells = likelihood.transitions.cells
-        self._program = likelihood.tape_program()
+    def __init__(self, grids: RateGrids, histories: CaptureHistories, c_hat: float) -> None:
+        transitions = grids.opened()
+        cells, siblings = transitions.cells, transitions.lookup.siblings
+        self._program = CellLikelihood(transitions, histories, c_hat).tape_program()
         self._known = np.array([*(cell.fixed or 0.0 for cell in cells), IRRELEVANT])
-        names = dict.fromkeys(cell.parameter for cell in cells if cell.fixed is None)
-        self._places = {name: grids.place_of_each(name) for name in names}
-        placed = {cell for own in self._places.values() for cell in own}
-        for cell in (own for n, own in enumerate(cells) if own.fixed is None and n not in placed):
-            raise UsageError(
-                f"{cell.parameter} has several values for one age and year, so it is no array. "
-                "Give its covariates the same age classes as it has."
-            )
-        self.dims = {name: grids.grids[name].dims for name in names}
+        self._places: dict[str, dict[int, int]] = {}
+        rows: dict[tuple[Cell, ...], int] = {}
+        self._row_of = {}
+        for index, cell in (own for own in enumerate(cells) if own[1].fixed is None):
+            self._places.setdefault(cell.parameter, {})[index] = grids.position(*cell[:2])
+            if cell in siblings:
+                self._row_of[index] = rows.setdefault(siblings[cell], len(rows))
+        self._mass = np.array([1 - sum(cell.fixed or 0 for cell in row) for row in rows])
+        self.dims = {name: grids.dims[name] for name in self._places}
         self.coords = {dim: grids.coords[dim] for dims in self.dims.values() for dim in dims}
-        self.used = {}
+        self.used = {name: np.zeros(grids.shape(name), dtype=bool) for name in self.dims}
         for name, places in self._places.items():
-            self.used[name] = np.zeros(grids.grids[name].cells[name].shape, dtype=bool)
             self.used[name].flat[list(places.values())] = True
 
     def __call__(self, **rates: Any) -> Any:
@@ -104,6 +106,10 @@ class BandLikelihood:
             values = pt.set_subtensor(
                 values[np.array([*places])], flat[np.array([*places.values()])]
             )
+        if self._row_of:  # the free cells of a row of Psi or tau share what its fixed ones leave
+            cells, row = np.array([*self._row_of.items()]).T
+            totals = pt.inc_subtensor(pt.zeros(len(self._mass))[row], values[cells])
+            values = pt.set_subtensor(values[cells], values[cells] * (self._mass / totals)[row])
         return BandLogLikelihood().make_node(values, *self._program).outputs[0]
 
     def __repr__(self) -> str:

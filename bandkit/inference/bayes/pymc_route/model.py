@@ -6,13 +6,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bandkit.errors import UsageError
 from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.bayes.pymc_route.likelihood import BandLikelihood
-from bandkit.inference.bayes.pymc_route.variables import Block, Variables, gathered
+from bandkit.inference.bayes.pymc_route.variables import Variables, gathered
 from bandkit.inference.kernel import program
 from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.predictors.design_matrix import DesignMatrix
-from bandkit.inference.predictors.grids import Grid, RateGrids
+from bandkit.inference.predictors.grids import RateGrids
 from bandkit.inference.predictors.priors import Priors
 from bandkit.models.probability import NUMBERS, Probability
 
@@ -25,46 +26,54 @@ class BuiltModel(NamedTuple):
 
 
 def build_model(likelihood: Likelihood, priors: Priors, posterior: Posterior) -> BuiltModel:
-    """The birds read the named rates, so that `pm.do` on a rate reaches them."""
-    design, declared = likelihood.design, likelihood.transitions.model
+    """The birds read each entry of the named parameters, so that `pm.do` on one reaches them."""
+    design, definitions = likelihood.design, likelihood.transitions.model.definitions
     grids = RateGrids(likelihood.transitions)
-    bands = BandLikelihood(likelihood, grids)
-    known = np.array([np.nan if cell.fixed is None else cell.fixed for cell in grids.cells])
-    constants = Block("", pt.as_tensor_variable(np.append(known, np.nan)), [*range(len(known)), -1])
-    cells: dict[str, list[Block]] = {}
+    bands = BandLikelihood(grids, likelihood.histories, likelihood.c_hat)
     with pm.Model(coords=grids.coords) as model:
         variables = Variables(design, priors, posterior.effect_pilot)
-        for name, grid in grids.grids.items():
-            if name in declared.definitions:
-                value = _derived(declared.definitions[name], grid, cells)
-                pm.Deterministic(name, value, dims=grid.dims or None)
-                continue
-            free, places = (
-                map(list, zip(*grids.place_of_each(name).items(), strict=True))
-                if name in bands.dims
-                else ([], [])
-            )
-            own = [Block(name, _cell_values(design, variables, name, free), free)] if free else []
-            value = gathered([constants, *own], grid.cells[name])
-            rate = pm.Deterministic(name, value, dims=grid.dims or None)
-            cells[name] = [
-                constants,
-                *(block._replace(tensor=rate.ravel()[places]) for block in own),
-            ]
+        for name, dims in grids.dims.items():
+            if name in definitions:
+                value = _derived(definitions[name], grids, name, model)
+            else:
+                value = _parameter(design, variables, grids, name)
+            pm.Deterministic(name, value, dims=dims or None)
         pm.Potential("bands", bands(**{name: model[name] for name in bands.dims}))
     return BuiltModel(model, variables)
 
 
-def _derived(definition: Probability, grid: Grid, cells: dict[str, list[Block]]) -> Any:
+def _parameter(design: DesignMatrix, variables: Variables, grids: RateGrids, name: str) -> Any:
+    index, cells = design.transitions.index, grids.cells(name)
+    known, places = np.full(grids.shape(name), np.nan), {}
+    for position, cell in cells.items():
+        if cell.fixed is None:
+            places[position] = index[cell]
+        else:
+            known.flat[position] = cell.fixed
+    free = [n for cell, n in index.items() if cell.parameter == name and cell.fixed is None]
+    if set(free) - set(places.values()):
+        raise UsageError(
+            f"{name} has several values for one age and year, so it is no array. Give its "
+            "covariates the same age classes as it has."
+        )
+    flat = pt.as_tensor_variable(known.ravel())
+    if free:
+        values = _cell_values(design, variables, name, free)[
+            np.searchsorted(free, [*places.values()])
+        ]
+        flat = pt.set_subtensor(flat[np.array([*places])], values)
+    return flat.reshape(known.shape)
+
+
+def _derived(definition: Probability, grids: RateGrids, name: str, model: Any) -> Any:
     """Entries that have no value are kept out of the arithmetic, and so out of its gradient."""
-    has_value = next(iter(grid.cells.values())) >= 0
-    parts = {
-        name: gathered(cells[name], np.where(has_value, own, own.max()))
-        for name, own in grid.cells.items()
-    }
-    return pt.where(
-        has_value, definition.evaluate(NUMBERS, lambda name, _: parts[name], 0, 1), np.nan
-    )
+
+    def part(parameter: str, area: int) -> Any:
+        places = grids.parts(name, parameter)
+        return model[parameter].ravel()[np.where(places < 0, places.max(), places)[()]]
+
+    has_value = grids.parts(name, definition.parameters[0]) >= 0
+    return pt.where(has_value, definition.evaluate(NUMBERS, part, 0, 1), np.nan)
 
 
 def _cell_values(design: DesignMatrix, variables: Variables, name: str, cells: list[int]) -> Any:

@@ -25,6 +25,7 @@ from bandkit.inference.problem import Problem
 from bandkit.resources import compile_lock_if_free
 
 _ADDED_LATER = {
+    "additivity",
     "hunting_share",
     "N_fall",
     "N_spring",
