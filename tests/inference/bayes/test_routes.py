@@ -103,7 +103,8 @@ def assert_one_density(problem):
 @pytest.mark.parametrize(("model", "time", "prior"), FORMS)
 def test_every_model_and_kind_of_year(model, time, prior):
     histories = simulated(model, np.random.default_rng(1), birds=60, years=3)
-    spec = ModelSpec(model=model, time=time, covariance_prior=prior)
+    recovery = "state" if prior and model == "kendall2006" else None  # a pair needs like classes
+    spec = ModelSpec(model=model, time=time, covariance_prior=prior, recovery=recovery)
     assert_one_density(build_problem(histories, spec, Auxiliary(None, GIVEN)))
 
 
