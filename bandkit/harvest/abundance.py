@@ -13,9 +13,10 @@ from bandkit.harvest.from_fit import FurtherRows, further_rows, table_rates
 from bandkit.harvest.input_tables import ReportingRates, Totals, read_harvests
 from bandkit.harvest.options import AbundanceOptions
 from bandkit.harvest.seasons import Seasons
-from bandkit.histories.labels import PERIOD, POST
+from bandkit.histories.labels import BAND, PERIOD, POST
 from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.hmm.classes import At
+from bandkit.inference.hmm.derived import rate_labels
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.problem import Problem
 from bandkit.inference.spec.distributions import POSITIVE
@@ -38,7 +39,7 @@ class Abundance:
                 "or give a Bayesian brownie or seasonal fit --reporting-rates."
             )
         self._table = read_harvests(options.harvest, options.harvest_correction)
-        self._seasons = Seasons(problem, self._name)
+        self._seasons = Seasons(problem, self._name, also_by=_summer_groups(problem))
         self._rows = dict(_matched(problem, self._seasons, self._table))
         if not self._rows:
             raise InputError(
@@ -106,6 +107,15 @@ class Abundance:
             yield further_rows(fit, named, spring, own, POSITIVE, cv[rows])
 
 
+def _summer_groups(problem: Problem) -> list[str]:
+    """The labels, such as sex, that say whose summer survival a fall's birds had."""
+    transitions = problem.transitions
+    summer = transitions.model.post_season
+    labels = rate_labels(transitions.structure, [summer]) if summer else ()
+    groups = transitions.layout.marked_groups[0].keys() - {"age", PERIOD, BAND}
+    return [name for name in labels if name in groups]
+
+
 def _traits(at: At) -> dict[str, object]:
     return {"year" if name == "time" else name: value for name, value in at}
 
@@ -116,8 +126,8 @@ def _matched(problem: Problem, seasons: Seasons, table: Totals) -> Iterator[tupl
     for name, own in levels.items():
         if len(own) > 1 and name not in table.columns:
             raise InputError(
-                f"The harvest rate differs by {name}, and {table.label} does not. Split the table "
-                f"by {name}, or fit the birds that it is about."
+                f"A rate that abundance needs differs by {name}, and {table.label} does not. Split "
+                f"the table by {name}, or fit the birds that it is about."
             )
     if levels.get("age", set()) - {"young", "adult"}:
         raise InputError(

@@ -36,10 +36,11 @@ class SeasonalRate(NamedTuple):
 class Seasons:
     """Those in which the first of the rates `names` is above 0, as finely as any of them varies."""
 
-    def __init__(self, problem: Problem, *names: str) -> None:
+    def __init__(self, problem: Problem, *names: str, also_by: Sequence[str] = ()) -> None:
         self._transitions = transitions = problem.transitions
         self._observed = transitions.index.keys() - transitions.ahead
         labels = [v for v in rate_labels(transitions.structure, names[::-1]) if v != "time"]
+        labels += [v for v in also_by if v not in labels]
         found: dict[At, Use] = {}
         # In a model of f, these birds' f is not the harvest rate times the table's reporting rate.
         unusual = {(BAND, REWARD), (PERIOD, POST)} if names[0] == "f" else set()

@@ -153,6 +153,21 @@ def test_abundance_in_fall_and_spring(given, table):
     assert not codes(document)
 
 
+def test_each_group_has_its_own_summer_though_they_share_a_harvest_rate(given, table):
+    summer = {"F": 0.6, "M": 0.85}
+    groups = [labels | {"sex": sex} for labels in PERIODS for sex in summer]
+    rates = {"kill_rate": 0.1, "S_winter_natural": 0.9, "S_summer": lambda sex, **_: summer[sex]}
+    histories = birds("kill-rate", groups, **rates, **KNOWN)
+    formulas = ["kill_rate ~ 1", "S_winter_natural ~ 1", "S_summer ~ sex"]
+    settings = {"model": "kill-rate", "formula": formulas, **given}
+    harvest = table("year,sex,harvest,se", "2003,F,800,0", "2003,M,800,0")
+    document = fitted(histories, harvest=harvest, **settings)
+    for sex, survival in summer.items():
+        assert rows(document, "N_spring", sex=sex) == pytest.approx([10_000 / survival], rel=1e-5)
+    with pytest.raises(InputError, match="differs by sex"):
+        fitted(histories, harvest=table("year,harvest,se", "2003,1600,0"), **settings)
+
+
 def test_a_harvest_must_be_of_the_birds_that_share_a_harvest_rate(given, table):
     rate = {"harvest_rate": lambda age, **_: 0.1 if age else 0.2}
     histories = birds("harvest-rate", TWO_AGES, S=0.6, reporting_rate=REPORTING, **rate)
