@@ -13,7 +13,7 @@ from bandkit.checks.options import CompareOptions
 from bandkit.documents.compare import ComparedFit, CompareDocument
 from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.fit import FitDocument
-from bandkit.documents.provenance import envelope, file_input
+from bandkit.documents.provenance import envelope, file_input, is_extended
 from bandkit.documents.result import Brief
 from bandkit.documents.warnings import Caution, warning_rows
 from bandkit.errors import InputError, UsageError
@@ -248,9 +248,7 @@ def _common_c_hat(
 
 
 def _extended(fits: Mapping[str, SavedFit], options: CompareOptions) -> list[Caution]:
-    names = [
-        n for n, fit in fits.items() if (fit.document["provenance"]["model"] or {}).get("extend")
-    ]
+    names = [n for n, fit in fits.items() if is_extended(fit.document)]
     message = (
         f"{', '.join(names)} had --extend, and so other data too. The ranking and the weights say "
         "only how well each fit predicts the bands."

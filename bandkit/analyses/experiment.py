@@ -6,7 +6,7 @@ from pathlib import Path
 from bandkit.analyses.damage import whole_documents
 from bandkit.analyses.result_folder import DATA, RESULT, load_fit
 from bandkit.documents.common import InputFile
-from bandkit.documents.provenance import file_input
+from bandkit.documents.provenance import file_input, is_extended
 from bandkit.documents.warnings import Caution, WarningCode
 from bandkit.errors import UsageError, blaming, did_you_mean
 from bandkit.inference.spec.options import Sampling
@@ -101,7 +101,7 @@ def _from_fit(folder: Path, effects: tuple[str, ...]) -> tuple[Experiment, list[
             "determined than with the fit's table.",
         ),
         "extension-not-simulated": (
-            (document["provenance"]["model"] or {}).get("extend"),
+            is_extended(document),
             "Only the bands are simulated and fitted. The extension is not run, so precision will "
             "look worse than with its data.",
         ),

@@ -22,6 +22,11 @@ def file_input(path: Path) -> InputFile:
         return {"path": str(path), "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}
 
 
+def is_extended(document: Document) -> bool:
+    """Whether a fit had `--extend`, and so data beside the bands."""
+    return bool((document["provenance"]["model"] or {}).get("extend"))
+
+
 def envelope(
     cautions: Iterable[Caution] = (), inputs: Iterable[InputFile] = (), **settings: Any
 ) -> Document:

@@ -44,10 +44,10 @@ def with_reporting_rates(
     if table is None or model.with_role("reporting"):
         return problem, None, []
     has_f = model.uses_recoveries and not model.recovers_given_death
-    gives_mortality = has_f and not model.uses_recaptures and problem.spec.method == "bayes"
-    gives_mortality = gives_mortality and bool(Seasons(problem, "f").at)
+    suits_mortality = has_f and not model.uses_recaptures and problem.spec.method == "bayes"
+    seasons = sorted(set(Seasons(problem, "f").years)) if suits_mortality else []
     moves_rho = has_f and problem.design.pairs
-    if not (gives_mortality or moves_rho):
+    if not (seasons or moves_rho):
         message = (
             "This fit has no use for --reporting-rates. They serve models with a reporting_rate, "
             "Bayesian brownie and seasonal fits, and --time correlated with a recovery rate f."
@@ -67,9 +67,9 @@ def with_reporting_rates(
         return problem, None, [Caution("reporting-rates-unused", message)]
     if moves_rho:
         problem = problem.with_offset(_reporting_offset(problem, reporting))
-    if not gives_mortality:
+    if not seasons:
         return problem, None, []
-    rates_everywhere(reporting, sorted(set(Seasons(problem, "f").years)))
+    rates_everywhere(reporting, seasons)
     return problem, reporting, []
 
 

@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from bandkit.documents.common import EstimateRow
 from bandkit.documents.fit import FitDocument
+from bandkit.documents.provenance import is_extended
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import (
     INCOMPLETE,
@@ -81,6 +82,8 @@ def estimates_section(document: FitDocument) -> Section:
 
 
 def extension_section(document: FitDocument) -> Section:
+    if not is_extended(document):
+        return Section("Extension", [])
     by_name = grouped(document["estimates"], lambda row: row["parameter"])
     blocks, others = [], []
     for name in document.get("extension", ()):
@@ -99,8 +102,6 @@ def extension_section(document: FitDocument) -> Section:
             plot,
             page.folded(f"Table of {name} by year", estimate_table(rows)),
         ]
-    if not (document["provenance"]["model"] or {}).get("extend"):
-        return Section("Extension", [])
     note = (
         "The extension's data shape every estimate in this report. The check of fit holds those "
         "estimates against the bands alone, and what can be identified is judged without it."
