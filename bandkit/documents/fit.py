@@ -203,6 +203,27 @@ class FittedStructure(TypedDict):
     ]
 
 
+class IndividualCovariate(TypedDict):
+    name: str
+    mean: Annotated[float, About("Over the birds, and their years at large. Estimates hold here.")]
+    sd: float
+    lowest: float
+    highest: float
+    by_year: bool
+
+
+class Curve(TypedDict):
+    """A rate against an individual covariate, with the other covariates at their means."""
+
+    parameter: str
+    covariate: str
+    at: Annotated[At, About("The class. A rate that differs by year is that of a typical year.")]
+    values: Annotated[list[float], About("Of the covariate, rising.")]
+    estimate: list[float]
+    lower: list[Figure]
+    upper: list[Figure]
+
+
 class FittedData(TypedDict):
     sha256: Annotated[str, About("Of the histories as fitted. Ranked fits must share it.")]
     birds: float
@@ -214,6 +235,7 @@ class FittedData(TypedDict):
     states: list[str]
     areas: list[str]
     summaries: Annotated[list[MArraySummary] | None, About("By group. Null without recoveries.")]
+    individual: NotRequired[Annotated[list[IndividualCovariate], About("Those in the formulas.")]]
 
 
 class FitDocument(AuditedDocument):
@@ -234,3 +256,4 @@ class FitDocument(AuditedDocument):
     places: Places
     extension: NotRequired[Annotated[list[str], About("The estimates that --extend added.")]]
     outlines: NotRequired[Outlines]
+    curves: NotRequired[list[Curve]]

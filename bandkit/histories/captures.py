@@ -1,12 +1,12 @@
 """Capture histories: the one form in which every model sees its data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bandkit.arrays import Indices
+from bandkit.arrays import Indices, Vector
 
 NOT_SAMPLED = -1
 
@@ -45,6 +45,8 @@ class CaptureHistories:
     """Capture states; empty if the data have none, and then a capture is 1."""
     areas: tuple[str, ...] = ()
     """Recovery areas; empty if the data have none, and then a recovery is 1."""
+    individual: dict[str, Vector] = field(default_factory=dict)
+    """(rows,) for each column of individual covariates, such as `mass`. NaN is no value."""
 
     @property
     def primaries(self) -> NDArray[np.int8]:

@@ -1,10 +1,12 @@
 """The same birds with less detail, for a model that uses less."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bandkit.arrays import Indices, distinct_rows
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.marray import MArray
 from bandkit.models.declaration import Model
@@ -57,21 +59,28 @@ def withhold_recoveries(histories: CaptureHistories) -> CaptureHistories:
 
 
 def merge_equal_rows(histories: CaptureHistories) -> CaptureHistories:
-    """One row per group and history, in an order that does not depend on the order given."""
-    rows = len(histories.count)
+    """One row per group, history and covariates, in an order that the given one does not affect."""
+    kept, merged = equal_rows(histories, histories.individual)
+    count = np.bincount(merged, histories.count, minlength=len(kept)).astype(float)
+    return replace(take_rows(histories, kept), count=count)
+
+
+def equal_rows(
+    histories: CaptureHistories, covariates: Iterable[str] = ()
+) -> tuple[Indices, Indices]:
+    """A row for each group, history and value of these columns, in order; and each row's one."""
     columns = (
         np.stack([histories.group, histories.first], axis=1).astype(">u4").view(np.int8),
         histories.captured,
         histories.recovered,
         histories.resighted,
         histories.removed[:, None],
+        *(
+            (histories.individual[name][:, None] + 0.0).astype(">f8").view(np.int8)
+            for name in covariates
+        ),
     )
-    # Whole rows as byte strings sort many times faster than np.unique(axis=0).
-    table = np.ascontiguousarray(np.concatenate(columns, axis=1, dtype=np.int8))
-    keys = table.view(f"V{table.shape[1]}").reshape(rows)
-    _, kept, merged = np.unique(keys, return_index=True, return_inverse=True)
-    count = np.bincount(merged, histories.count, minlength=len(kept)).astype(float)
-    return replace(take_rows(histories, kept), count=count)
+    return distinct_rows(np.concatenate(columns, axis=1, dtype=np.int8))
 
 
 def take_rows(histories: CaptureHistories, rows: NDArray) -> CaptureHistories:
@@ -84,6 +93,7 @@ def take_rows(histories: CaptureHistories, rows: NDArray) -> CaptureHistories:
         recovered=histories.recovered[rows],
         resighted=histories.resighted[rows],
         removed=histories.removed[rows],
+        individual={name: values[rows] for name, values in histories.individual.items()},
     )
 
 
