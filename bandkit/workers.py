@@ -198,7 +198,7 @@ def _on_cluster(
     try:
         import distributed
     except ImportError:
-        raise UsageError("--scheduler needs Dask: pip install 'bandkit[cluster]'") from None
+        raise UsageError('--scheduler needs Dask: pip install "bandkit[cluster]"') from None
     try:
         client = distributed.Client(address, timeout=_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:

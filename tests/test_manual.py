@@ -16,7 +16,7 @@ from scripts.command_reference import command_reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
-    str(path.relative_to(ROOT)): path.read_text(encoding="utf-8")
+    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
     for path in [
         ROOT / "README.md",
         *sorted(ROOT.glob("docs/*.md")),
@@ -36,9 +36,8 @@ def typed_lines(text):
 
 
 def arguments(line):
-    words = shlex.split(line, comments=True)[1:]
-    expanded = (sorted(map(str, Path().glob(w))) if w.endswith("*.csv") else [w] for w in words)
-    return [word for group in expanded for word in group]
+    """As cmd and PowerShell pass them, with no wildcard expanded."""
+    return shlex.split(line)[1:]
 
 
 @pytest.fixture
@@ -78,6 +77,16 @@ def test_every_flag_that_a_command_line_names_exists():
     for name, rest in lines:
         known = {flag for p in commands[name].params for flag in p.opts + p.secondary_opts}
         assert set(re.findall(r"(?<!\S)--[a-z-]+", rest)) <= known | {"--help"}, (name, rest)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_commands_mean_the_same_in_sh_powershell_and_cmd(page):
+    """cmd knows no single quotes or comments, and each shell continues a line in its own way."""
+    for line in typed_lines(PAGES[page]):
+        assert re.fullmatch(r'([\w ./*:=,+-]|"[^"$%`!\\]+")*', line), line
+    single_quoted = r"(?:(?: |`)-[a-z-]+ |install |(?<!\S)`)'[^'\n]*'"
+    if page != "docs/commands.md":  # the help's sample values are no command lines
+        assert re.findall(single_quoted, PAGES[page]) == [], "use double quotes"
 
 
 def python_blocks(page):

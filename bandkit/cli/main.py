@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from bandkit.cli.console import emit, tell
+from bandkit.cli.shells import with_wildcards, without_single_quotes
 from bandkit.errors import EXIT_BUG, known_failure
 from bandkit.resources import claim_process
 from bandkit.termination import terminate
@@ -50,12 +51,14 @@ def build_app(loaded: Iterable[str] = COMMANDS) -> typer.Typer:
         command = (
             importlib.import_module(f"bandkit.cli.{name}").command if name in loaded else _root
         )
-        app.command(name, short_help=summary)(command)
+        app.command(name, short_help=summary)(with_wildcards(command))
     return app
 
 
 def main() -> None:
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    if os.name == "nt":
+        arguments = without_single_quotes(arguments)
     debug = "--debug" in sys.argv[1:]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # the same bytes in any locale

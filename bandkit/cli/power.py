@@ -28,7 +28,7 @@ def command(
     \b
     Examples:
       bandkit power --preset riecke2021 --replicates 20
-      bandkit power --from-fit survival --effect 'rho=-0.8'
+      bandkit power --from-fit survival --effect "rho=-0.8"
       bandkit power --from-fit survival --target-cv 0.05
     """
     result = power(PowerOptions(scenario=scenario, **flags), out, progress=ConsoleProgress())
