@@ -14,7 +14,9 @@ from bandkit.errors import UsageError
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.options import DataFile
+from bandkit.histories.individual_input import refuse_taken_names
 from bandkit.histories.labels import BAND
+from bandkit.inference.spec.structure import RESERVED
 from bandkit.models import MODELS
 from bandkit.selection.seasons import banded_out_of_time, not_pre_season
 
@@ -71,6 +73,7 @@ def load_dataset(
         with selected_records(study) as selected:
             dataset = _from_database(selected, study, live, robust, with_states)
     histories = dataset.histories
+    refuse_taken_names(histories, (*RESERVED, "direct", "mixture", "bird"))
     if not live:
         histories = reduction.withhold_recaptures(reduction.withhold_resightings(histories))
         histories = reduction.take_rows(histories, ~histories.removed)

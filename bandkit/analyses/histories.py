@@ -1,5 +1,6 @@
 """Capture histories, for MARK, RMark or a spreadsheet."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,6 +42,9 @@ class HistoriesResult(Brief):
         }
         cells = zip(*(column.tolist() for column in columns.values()), strict=True)
         rows: list[Any] = [dict(zip(columns, row, strict=True)) for row in cells]
+        for name, values in histories.individual.items():
+            for row, value in zip(rows, values.tolist(), strict=True):
+                row.setdefault("individual", {})[name] = None if math.isnan(value) else value
         return {
             **self.dataset.account(),
             "model": self.model,

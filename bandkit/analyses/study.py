@@ -39,9 +39,8 @@ class Study(
     def _refuse_idle_settings(self) -> Self:
         given = [name for name, value in self.given().items() if value is not None]
         if self.data is None:
-            if idle := [
-                name for name in DataFile.model_fields if name in given and self._has(name)
-            ]:
+            of_files = [name for name in DataFile.model_fields if name != "individual"]
+            if idle := [name for name in of_files if name in given and self._has(name)]:
                 raise ValueError(
                     f"{flag_name(idle[0])} describes a file given with --data. "
                     "Add --data FILE, or leave it out"

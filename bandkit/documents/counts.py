@@ -1,6 +1,6 @@
 """The documents of `marray` and `histories`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -54,6 +54,7 @@ class HistoryRow(TypedDict):
     recovered: Annotated[list[Count], About("By interval: 0, or 1 + the area's index.")]
     resighted: list[Literal[0, 1]]
     removed: Annotated[bool, About("Not released after its last live encounter.")]
+    individual: NotRequired[Annotated[dict[str, float | None], About("Covariates, by column.")]]
 
 
 class HistoriesDocument(Occasions):

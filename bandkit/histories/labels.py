@@ -30,10 +30,10 @@ _ADULT = re.compile(r"ad|adulte?s?|ahy|asy")
 _SEX_LETTER = re.compile(r"^[mf]\W+|(?<=\w)\W*[mf]$")
 _AGE_LETTERS = ({"a", "j"}, {"a", "y"}, {"ad", "1y"}, {"ahy", "l"})
 # These head other columns of the m-array and history tables.
-_TAKEN = re.compile(
-    r"year|released|never|count|removed|states|areas|intervals|format_version"
-    r"|(caught|seen|dead)_\d+(_\d+)?|x?\d+"
+OWN_COLUMN = re.compile(
+    r"year|count|removed|states|areas|intervals|format_version|(caught|seen|dead)_\d+(_\d+)?"
 )
+_TAKEN = re.compile(rf"{OWN_COLUMN.pattern}|released|never|x?\d+")
 
 
 def age_at_release(labels: Mapping[str, str]) -> int | None:

@@ -8,6 +8,7 @@ LIMITS = {
     "occasions": 300,
     "capture columns": 1_200,
     "groups": 1_000,
+    "individual covariates": 1_000,
     "states": 35,
     "recovery areas": 35,
     "records": 2_000_000,

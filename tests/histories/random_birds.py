@@ -60,6 +60,7 @@ def tally(histories):
             tuple(areas[code] for code in histories.recovered[row]),
             tuple(histories.resighted[row].tolist()),
             bool(histories.removed[row]),
+            *((name, repr(float(own[row]) + 0.0)) for name, own in histories.individual.items()),
         )
         birds[key] += float(count)
     return birds

@@ -3,7 +3,9 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +19,19 @@ from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
 from bandkit.histories.consistency import refuse_impossible
 from bandkit.histories.formats import table_groups
 from bandkit.histories.formats.options import DataFile
-from bandkit.histories.formats.table_file import birds_in, count_cell
+from bandkit.histories.formats.table_file import birds_in, number_texts
+from bandkit.histories.individual_input import (
+    column_values,
+    expanded_names,
+    picked_columns,
+    refuse_blanks,
+    refuse_other_years,
+)
 from bandkit.histories.labels import label_name
 from bandkit.histories.limits import check_limit
 from bandkit.histories.reduction import merge_equal_rows, take_rows
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _OCCASION = re.compile(r"(caught|seen|dead)_([0-9]{1,4})(?:_([0-9]{1,3}))?")
 _OWN_COLUMNS = ("year", "count", "removed", "states", "areas", "intervals", "format_version")
 
@@ -31,7 +40,8 @@ Column = tuple[str, int, int]
 
 
 def history_csv_text(histories: CaptureHistories) -> str:
-    histories = merge_equal_rows(histories)
+    """Format 1; or with individual covariates format 2, which has them after `format_version`."""
+    histories = _with_every_group(merge_equal_rows(histories))
     columns = _columns(histories.years, histories.secondaries)
     events = {
         "caught": histories.captured,
@@ -39,34 +49,66 @@ def history_csv_text(histories: CaptureHistories) -> str:
         "dead": histories.recovered,
     }
     kinds = [kind for kind, values in events.items() if values.any() or kind == "caught"]
-    cells = np.hstack([events[kind] for kind in kinds], dtype=np.int8).tolist()
+    codes = [histories.removed[:, None], *(events[kind] for kind in kinds)]
     names = [_name(column) for column in columns if column[0] in kinds]
     unequal = histories.intervals if {*histories.intervals, *_gaps(histories.years)} != {1} else ()
     lists = {"states": histories.states, "areas": histories.areas, "intervals": unequal}
-    design = {name: json.dumps(values) for name, values in lists.items() if values}
+    design: dict[str, Any] = {name: json.dumps(values) for name, values in lists.items() if values}
+    design["format_version"] = FORMAT_VERSION if histories.individual else 1
 
-    rows: list[list[list[Any]]] = [[] for _ in histories.groups]
-    for group, first, count, removed, history in zip(
-        histories.group, histories.first, histories.count, histories.removed, cells, strict=True
-    ):
-        rows[group].append([histories.years[first], count_cell(count), int(removed), *history])
-    nobody = [histories.years[0], 0, 0, 1] + [0] * (len(names) - 1)  # keeps an empty group
-    return csv_text(
-        [*histories.groups[0], "year", "count", "removed", *names, *design, "format_version"],
-        (
-            [*labels.values(), *row, *design.values(), FORMAT_VERSION]
-            for labels, own in zip(histories.groups, rows, strict=True)
-            for row in own or [nobody]
-        ),
+    def cells(values: Iterable[Any]) -> str:
+        return csv_text([*values], ()).removesuffix("\n")
+
+    labels = np.array([cells(own.values()) for own in histories.groups], dtype=object)
+    header = [*histories.groups[0], "year", "count", "removed", *names, *design]
+    parts = (
+        labels[histories.group].tolist(),
+        number_texts(np.array(histories.years, dtype=float)[histories.first]),
+        number_texts(histories.count),
+        _code_texts(np.hstack(codes, dtype=np.int8)),
+        repeat(cells(design.values())),
+        *map(number_texts, histories.individual.values()),
     )
+    rows = map(",".join, zip(*parts, strict=False))
+    return "\n".join([cells([*header, *histories.individual]), *rows, ""])
+
+
+def _with_every_group(histories: CaptureHistories) -> CaptureHistories:
+    """A group without birds is kept by a row whose count is 0."""
+    empty = np.setdiff1d(np.arange(len(histories.groups)), histories.group)
+    if not len(empty):
+        return histories
+    at = np.searchsorted(histories.group, empty)
+    first_occasion = np.arange(histories.captured.shape[1]) == 0
+    return replace(
+        histories,
+        group=np.insert(histories.group, at, empty),
+        count=np.insert(histories.count, at, 0),
+        captured=np.insert(histories.captured, at, first_occasion, axis=0),
+        recovered=np.insert(histories.recovered, at, 0, axis=0),
+        resighted=np.insert(histories.resighted, at, False, axis=0),
+        removed=np.insert(histories.removed, at, False),
+        individual={name: np.insert(own, at, np.nan) for name, own in histories.individual.items()},
+    )
+
+
+def _code_texts(codes: NDArray[np.int8]) -> list[str]:
+    """Each row's cells with commas between, made as bytes because there are millions."""
+    lowest = NOT_SAMPLED if codes.min() < 0 else 0
+    values = [*range(int(codes.max()) + 1), *range(lowest, 0)]  # NOT_SAMPLED indexes the last
+    inner, last = (np.array([f"{n}{end}" for n in values], dtype="S") for end in ",\n")
+    cells = inner[codes]
+    cells[:, -1] = last[codes[:, -1]]
+    return cells.tobytes().replace(b"\0", b"").decode().splitlines()
 
 
 def holds_histories(table: Table) -> bool:
     return any(_OCCASION.fullmatch(label_name(name)) for name in table.header)
 
 
-def histories_in(path: Path, table: Table) -> CaptureHistories:
-    if table.find("format_version") and max(table.counts("format_version")) > FORMAT_VERSION:
+def histories_in(path: Path, table: Table, individual: Sequence[str] = ()) -> CaptureHistories:
+    version = max(table.counts("format_version")) if table.find("format_version") else 1
+    if version > FORMAT_VERSION:
         raise InputError(
             f"{table.label} has a newer format than {FORMAT_VERSION}, which this bandkit reads. "
             "Upgrade bandkit."
@@ -77,15 +119,21 @@ def histories_in(path: Path, table: Table) -> CaptureHistories:
         _names(path, table, "areas", "recovery areas"),
     )
     known = {*written.values(), *map(table.find, _OWN_COLUMNS)}
-    labels = table_groups.written_labels(table, [c for c in table.header if c not in known])
+    others = [column for column in table.header if column not in known]
+    carried = _carried_covariates(table, others) if version > 1 else []
+    covariates = picked_columns(table.label, individual or carried, others)
+    labels = table_groups.written_labels(
+        table, [column for column in others if column not in {*carried, *covariates.values()}]
+    )
     # What bandkit wrote is taken at its word, even where two labels differ only in case.
     is_own = (
-        table.header[-1] == "format_version"
+        table.header[-1 - len(carried)] == "format_version"
         and table.header[len(labels) : len(labels) + 2] == ("year", "count")
         and table_groups.is_in_blocks(labels)
     )
     has_points = is_own and table.delimiter == ","
-    count = birds_in(replace(table, decimal_mark="." if has_points else None), "count")
+    table = replace(table, decimal_mark="." if has_points else None)
+    count = birds_in(table, "count")
     if not is_own:
         labels = table_groups.typed_labels(table, labels, count)
         table_groups.refuse_measurements(table, labels, years, count.sum())
@@ -111,6 +159,7 @@ def histories_in(path: Path, table: Table) -> CaptureHistories:
         removed=(removed > 0) & ~recovered.any(axis=1),
         states=states,
         areas=areas,
+        individual={name: column_values(table, column) for name, column in covariates.items()},
     )
     refuse_impossible(histories, lambda row: f"{table.where(row)}: the history")
     stated, first = np.array(table.years("year")), np.array(years)[histories.first]
@@ -121,7 +170,21 @@ def histories_in(path: Path, table: Table) -> CaptureHistories:
         )
     if not histories.count.any():
         raise InputError(f"{table.label} holds no birds: every count is 0. Check the file.")
+    if not carried:  # --years may have cut the occasions of a table that bandkit wrote
+        refuse_other_years(table.label, covariates, years, "Correct the header.")
+    refuse_blanks(histories, table.where)
     return take_rows(histories, histories.count > 0)
+
+
+def _carried_covariates(table: Table, others: Sequence[str]) -> list[str]:
+    after = table.header[table.header.index(table.find("format_version")) + 1 :]
+    try:
+        return [*expanded_names(column for column in after if column in others)]
+    except ValueError as error:
+        raise InputError(
+            f"{table.label}: the columns after format_version are individual covariates, and "
+            f"{error}."
+        ) from None
 
 
 def _columns(years: tuple[int, ...], secondaries: tuple[int, ...]) -> list[Column]:

@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
+from bandkit.errors import UsageError
+from bandkit.histories.individual_input import expanded_names
 from bandkit.histories.labels import IGNORE, parse_group
 from bandkit.settings import Settings, Several
 
@@ -17,6 +19,7 @@ def _commas(value: Any) -> Any:
 
 Counts = Annotated[tuple[Annotated[int, Field(ge=1, le=366)], ...], BeforeValidator(_commas)]
 Lengths = Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], BeforeValidator(_commas)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_commas), AfterValidator(expanded_names)]
 
 
 class DataFile(Settings):
@@ -28,7 +31,12 @@ class DataFile(Settings):
     group: Several = Field(
         (),
         description="Labels of one .inp frequency column, such as age=young,sex=F, or 'ignore' "
-        "for a covariate column. Repeat it for each column, in order.",
+        "to skip a column. Repeat it for each column, in order.",
+    )
+    individual: Names = Field(
+        (),
+        description="Individual covariates, such as mass,food2001-2010: the names of an .inp's "
+        "last columns, in order, or the columns to take from a table.",
     )
     first_year: int | None = Field(
         None, ge=0, le=9000, description="The year of an .inp's first occasion.", examples=["1"]
@@ -51,3 +59,11 @@ class DataFile(Settings):
         if len({frozenset(labels.items()) for labels in groups}) < len(groups):
             raise ValueError("two columns have the same labels; add one that tells them apart")
         return texts
+
+
+def refuse_individuals(source: DataFile, form: str) -> None:
+    if source.individual:
+        raise UsageError(
+            f"{source.data} is {form}, which counts birds and has no column of an individual "
+            "covariate. Leave out --individual, or give a file with a row for each bird."
+        )

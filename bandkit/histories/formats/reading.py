@@ -10,7 +10,7 @@ from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.history_csv import histories_in, holds_histories
 from bandkit.histories.formats.inp.reader import is_inp, read_inp
 from bandkit.histories.formats.marray_csv import marray_in
-from bandkit.histories.formats.options import DataFile
+from bandkit.histories.formats.options import DataFile, refuse_individuals
 from bandkit.histories.labels import in_known_words
 from bandkit.histories.marray import MArray
 from bandkit.histories.occasions import with_intervals
@@ -61,4 +61,7 @@ def _read(source: DataFile, model: str | None) -> CaptureHistories | MArray:
                 "names its own groups and years. Leave the flag out."
             )
     table = read_table(source.data, required=["year"])
-    return (histories_in if holds_histories(table) else marray_in)(source.data, table)
+    if holds_histories(table):
+        return histories_in(source.data, table, source.individual)
+    refuse_individuals(source, "an m-array")
+    return marray_in(source.data, table)

@@ -27,5 +27,12 @@ def birds_in(
     return counts
 
 
+def number_texts(values: NDArray[np.float64], blank: str = "") -> list[str]:
+    """Each as the shortest text that reads back as the same number."""
+    distinct, which = np.unique(values + 0.0, return_inverse=True)
+    texts = [blank if v != v else repr(v).removesuffix(".0") for v in distinct.tolist()]
+    return np.array(texts, dtype=object)[which].tolist()
+
+
 def count_cell(birds: float) -> int | float:
     return int(birds) if float(birds).is_integer() else float(birds)

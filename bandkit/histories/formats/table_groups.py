@@ -68,7 +68,10 @@ def refuse_measurements(table: Table, columns: Columns, years: Sequence[int], bi
         if year and int(year[1]) in years:
             fix = "Name it caught_, seen_ or dead_ and the year, or delete it."
         elif len(levels) > max(4, birds / 5) or _are_measurements(name, levels):
-            fix = "Delete it if it holds band numbers or measurements, or else name it 'group'."
+            fix = (
+                f"If it holds measurements, add --individual {name}. Delete it if it holds band "
+                "numbers, or else name it 'group'."
+            )
         else:
             continue
         if name not in ("group", "region", "species", "zone"):

@@ -164,7 +164,7 @@ def test_a_bad_record_is_refused_with_its_line(read, model, record, complaint):
         ("recovery matrix group=1; -5; 10;", "brownie", {}, "negative"),
         ("recovery matrix group=2; 5; 10;", "brownie", {}, "from 1 to 1"),
         ("/* bandkit capture histories, format 1 */ /* states: A= */ A 1;", "cjs", {}, "damaged"),
-        ("/* bandkit capture histories, format 2 */\n10 1;", "cjs", {}, "Upgrade"),
+        ("/* bandkit capture histories, format 3 */\n10 1;", "cjs", {}, "Upgrade"),
     ],
 )
 def test_a_file_that_cannot_be_trusted_is_refused(read, text, model, flags, complaint):

@@ -84,7 +84,7 @@ def test_groups_may_cover_different_years(saved):
         ("year,count,caught_1,caught_2,dead_1,dead_2\n1,3,1,1,1,0\n", "alive after"),
         ("year,count,caught_1,states\n1,3,1,north\n", "states must be"),
         ("year,count,caught_1,intervals\n1,3,1,[0]\n", "intervals must be"),
-        ("year,count,caught_1,format_version\n1,3,1,2\n", "Upgrade"),
+        ("year,count,caught_1,format_version\n1,3,1,3\n", "Upgrade"),
     ],
 )
 def test_an_impossible_table_is_refused(saved, text, complaint):

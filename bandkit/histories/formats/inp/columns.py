@@ -21,6 +21,13 @@ def doubtful_column(histories: Sequence[str], columns: Vector) -> int | None:
     return None
 
 
+def may_be_frequencies(earlier: Vector, column: Vector) -> bool:
+    """Whether a supposed covariate holds the birds of the records that would else have none."""
+    empty = ~earlier.any(axis=1)
+    is_whole = not (column % 1).any()
+    return bool(is_whole and empty.any() and column[empty].all() and not column.all())
+
+
 def _may_be_covariate(earlier: Vector, column: Vector, repeats: bool) -> bool:
     birds = earlier.sum(axis=1)
     if not (column * birds).any():

@@ -8,12 +8,15 @@ from urllib.parse import quote, unquote
 
 from bandkit.errors import InputError, UsageError
 from bandkit.histories.formats.options import DataFile
+from bandkit.histories.individual_input import expanded_names
 from bandkit.histories.labels import group_labels
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds individual covariates, and is written only with them."""
 _TITLE = re.compile(r"/\* bandkit capture histories, format ([0-9]{1,9}) \*/")
 _ENTRY = re.compile(
-    r"/\* (model|first-year|secondaries|intervals|states|areas|group)( \+|:) ([^*]*) \*/"
+    r"/\* (model|first-year|secondaries|intervals|states|areas|group|individual|zero-filled)"
+    r"( \+|:) ([^*]*) \*/"
 )
 _WIDTH = 200
 
@@ -27,10 +30,14 @@ class InpHeader:
     states: dict[str, str] = field(default_factory=dict)
     """Names by code, as are `areas`."""
     areas: dict[str, str] = field(default_factory=dict)
+    individual: tuple[str, ...] = ()
+    """The covariates, whose columns follow the frequencies."""
+    zero_filled: tuple[str, ...] = ()
+    """Yearly columns with a 0, since MARK wants a number, for birds not yet marked or dead."""
 
 
 def header_lines(header: InpHeader) -> Iterator[str]:
-    yield f"/* bandkit capture histories, format {FORMAT_VERSION} */"
+    yield f"/* bandkit capture histories, format {FORMAT_VERSION if header.individual else 1} */"
     occasions = header.occasions
     entries = [
         ("model", header.model or ""),
@@ -40,6 +47,8 @@ def header_lines(header: InpHeader) -> Iterator[str]:
         ("states", _pairs(header.states)),
         ("areas", _pairs(header.areas)),
         *(("group", _pairs(labels)) for labels in header.groups),
+        ("individual", ",".join(map(quote, header.individual))),
+        ("zero-filled", ",".join(map(quote, header.zero_filled))),
     ]
     for key, value in entries:
         for start in range(0, len(value), _WIDTH):
@@ -48,7 +57,9 @@ def header_lines(header: InpHeader) -> Iterator[str]:
 
 def read_header(path: Path, text: str) -> InpHeader:
     """The header, or an empty one if the file is not bandkit's."""
-    text = " ".join(text.split())  # editors and mail change the spacing
+    if "bandkit" not in text:
+        return InpHeader()
+    text = " ".join(text[: text.rfind("*/") + 2].split())  # editors and mail change the spacing
     title = _TITLE.search(text)
     if not title:
         return InpHeader()
@@ -79,6 +90,8 @@ def read_header(path: Path, text: str) -> InpHeader:
             groups=groups,
             states=states,
             areas=areas,
+            individual=expanded_names(_unpaired(values.get("individual", ""))),
+            zero_filled=tuple(_unpaired(values.get("zero_filled", ""))),
         )
     except (ValueError, UsageError) as error:
         raise InputError(

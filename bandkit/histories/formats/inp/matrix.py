@@ -10,15 +10,21 @@ from bandkit.histories.formats.inp.syntax import InpRecord
 from bandkit.histories.limits import check_limit
 
 _HEADING = re.compile(r"recovery matrix(?: group ?= ?([0-9]{1,9}))?", re.IGNORECASE)
+_OPENING = re.compile(r"(?:[\s;]++|glabel\s*+\([^;]*+)*+recovery[\s;]", re.IGNORECASE)
 
 
-def is_heading(record: InpRecord) -> bool:
+def holds_matrices(text: str) -> bool:
+    """Of a text without comments."""
+    return bool(_OPENING.match(text))
+
+
+def _is_heading(record: InpRecord) -> bool:
     return record.fields[0].casefold() == "recovery"
 
 
 def read_matrices(records: list[InpRecord]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Releases (groups, cohorts) and recoveries (groups, cohorts, seasons)."""
-    starts = [index for index, record in enumerate(records) if is_heading(record)]
+    starts = [index for index, record in enumerate(records) if _is_heading(record)]
     check_limit(records[0].path, "groups", len(starts))
     blocks = {}
     for start, end in zip(starts, [*starts[1:], len(records)], strict=True):

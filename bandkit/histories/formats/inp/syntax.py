@@ -8,7 +8,7 @@ from bandkit.errors import InputError
 from bandkit.histories.limits import MAX_COUNT, check_limit
 
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
-_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUP_LABEL = re.compile(r"\s*glabel\s*\(", re.IGNORECASE)
 _GROUP_NAME = re.compile(r"\bglabel\s*\([ 0-9]*\)\s*=([^;]*)", re.IGNORECASE)
 _RECORD_END = re.compile(r"[0-9.]\s*;|^\s*;")
@@ -27,7 +27,7 @@ class InpRecord:
         return f"{self.path}, line {self.line}"
 
     def number(self, field: str) -> float:
-        if not _NUMBER.fullmatch(field) or abs(float(field)) > MAX_COUNT:
+        if not NUMBER.fullmatch(field) or abs(float(field)) > MAX_COUNT:
             raise InputError(
                 f"{self.place}: '{shortened(field)}' is not a number of birds. Write counts such "
                 "as 12, -1 or 2.5, and end each record with a semicolon."
@@ -39,19 +39,24 @@ def shortened(text: str) -> str:
     return text if len(text) <= 120 else text[:117] + "..."
 
 
-def split_records(path: Path, text: str) -> list[InpRecord]:
-    """The records of a file whose lines end in \\n, without comments and group labels."""
+def without_comments(path: Path, text: str) -> str:
+    """The text of a file whose lines end in \\n, with each line where it was."""
 
     def blank(comment: re.Match[str]) -> str:
         # A comment that lacks its end runs on to the next one's, over the records between.
         swallowed = comment[0][2:].rpartition("/*")[0]
-        if not comment[1] or _RECORD_END.search(swallowed):
+        if not comment[1] or (swallowed and _RECORD_END.search(swallowed)):
             line = text.count("\n", 0, comment.start()) + 1
             raise InputError(f"{path}, line {line}: this comment is never closed. End it with */.")
         return " " + "\n" * comment[0].count("\n")
 
     check_limit(path, "records", text.count(";"))
-    *statements, rest = _COMMENT.sub(blank, text).split(";")
+    return _COMMENT.sub(blank, text)
+
+
+def split_records(path: Path, text: str) -> list[InpRecord]:
+    """The records of a text without comments. Group labels are passed over."""
+    *statements, rest = text.split(";")
     records, line = [], 1
     for statement in statements:
         if statement.strip() and not _GROUP_LABEL.match(statement):
@@ -74,12 +79,13 @@ def split_records(path: Path, text: str) -> list[InpRecord]:
 
 def group_names(text: str) -> list[str]:
     """What the file's glabel statements call its groups."""
-    return [shortened(name.strip()) for name in _GROUP_NAME.findall(_COMMENT.sub(" ", text))]
+    names = _GROUP_NAME.findall(text) if "(" in text else []
+    return [shortened(name.strip()) for name in names]
 
 
 def _is_record(line: str) -> bool:
     fields = line.split()
-    return len(fields) > 1 and bool(_NUMBER.fullmatch(fields[-1]))
+    return len(fields) > 1 and bool(NUMBER.fullmatch(fields[-1]))
 
 
 def _blank_lines(statement: str) -> int:

@@ -2,6 +2,7 @@
 
 import string
 import textwrap
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
 from bandkit.histories.formats.inp.forms import PLACE_CODES, Form, form_of
 from bandkit.histories.formats.inp.header import InpHeader, header_lines
 from bandkit.histories.formats.options import DataFile
+from bandkit.histories.formats.table_file import number_texts
+from bandkit.histories.individual_input import needing_values
 from bandkit.models import declared, resolved_name
 
 MARK_LINE_LIMIT = 240
@@ -37,9 +40,28 @@ def inp_text(histories: CaptureHistories, model: str | None = None) -> str:
         secondaries=secondaries if len(set(secondaries)) > 1 else secondaries[:1],
         intervals=intervals if set(intervals) != {1} else (),
     )
-    header = InpHeader(model, occasions, histories.groups, states, areas)
+    header = InpHeader(
+        model,
+        occasions,
+        histories.groups,
+        states,
+        areas,
+        (*histories.individual,),
+        _zero_filled(histories),
+    )
     texts = _history_texts(histories, form_of(model), "".join(states), "".join(areas))
     return "\n".join([*header_lines(header), *_records(histories, texts)]) + "\n"
+
+
+def _zero_filled(histories: CaptureHistories) -> tuple[str, ...]:
+    blanks = {name: np.isnan(values) for name, values in histories.individual.items()}
+    for name, needed in needing_values(histories).items():
+        if (blanks[name] & needed).any():
+            raise InputError(
+                f"Without their recoveries, some birds may be alive in a year for which {name} "
+                "has no value. Choose a --model that uses recoveries, or fill in the column."
+            )
+    return tuple(name for name, blank in blanks.items() if blank.any())
 
 
 def _fullest_model(histories: CaptureHistories) -> str:
@@ -83,15 +105,17 @@ def _characters(text: str) -> NDArray[np.bytes_]:
 
 
 def _records(histories: CaptureHistories, texts: list[str]) -> list[str]:
-    frequencies: dict[tuple[str, bool], list[str]] = {}
-    for text, removed, group, count in zip(
-        texts, histories.removed, histories.group, histories.count, strict=True
-    ):
-        columns = frequencies.setdefault((text, bool(removed)), ["0"] * len(histories.groups))
-        columns[group] = np.format_float_positional(-count if removed else count, trim="-")
+    values = [number_texts(own, blank="0") for own in histories.individual.values()]
+    tails = [" " + " ".join(own) for own in zip(*values, strict=True)] or [""] * len(texts)
+    keys = zip(texts, histories.removed.tolist(), tails, strict=True)
+    signed = np.where(histories.removed, -histories.count, histories.count).tolist()
+    frequencies: dict[tuple[str, bool, str], list[float]] = {}
+    for key, group, count in zip(keys, histories.group.tolist(), signed, strict=True):
+        frequencies.setdefault(key, [0.0] * len(histories.groups))[group] += count
+    written = cache(lambda count: np.format_float_positional(count, trim="-"))
     lines = (
-        f"{text} {' '.join(frequencies[text, removed])};"
-        for text, removed in sorted(frequencies, reverse=True)
+        f"{text} {' '.join(map(written, frequencies[text, removed, tail]))}{tail};"
+        for text, removed, tail in sorted(frequencies, reverse=True)
     )
     return [line if len(line) <= MARK_LINE_LIMIT else _wrapped(line) for line in lines]
 
