@@ -39,6 +39,8 @@ class Dataset:
     warnings: list[Caution] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
     """The seasons and cohorts that the encounters do not cover."""
+    regions: dict[str, float] = field(default_factory=dict)
+    """Birds by region of banding. A data file does not say."""
 
     def account(self, cautions: Sequence[Caution] = (), **settings: Any) -> AuditedDocument:
         """What every document about these data has: the audit, warnings and provenance."""
@@ -146,7 +148,7 @@ def _from_database(
     from bandkit.harvest.cautions import reward_cautions
     from bandkit.harvest.rewards import reward_bands
     from bandkit.histories.from_database.assembly import assemble_histories
-    from bandkit.histories.from_database.counting import count_marray, map_points
+    from bandkit.histories.from_database.counting import banding_regions, count_marray, map_points
     from bandkit.selection.values import as_ranges
 
     model = MODELS.get(study.model or "")
@@ -170,6 +172,7 @@ def _from_database(
         audit=audit.rows,
         totals=audit.totals,
         places=map_points(selected),
+        regions=banding_regions(selected),
         warnings=warnings,
         marks=doubts.marks,
     )

@@ -17,6 +17,7 @@ from bandkit.histories.doubts import UNSAMPLED
 from bandkit.histories.reduction import to_marray
 from bandkit.inference.estimates import Estimate
 from bandkit.inference.fitting.fit import Fit
+from bandkit.inference.fitting.worst_chains import worst_chains
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.progress import Progress
 from bandkit.reports.blocks.marks import marked_estimates
@@ -72,7 +73,7 @@ def fit_document(
         "diagnostics": _diagnostics(fit),
         "checks": checks,
         "structure": structure,
-        "data": _data(fit),
+        "data": {**_data(fit), "regions": dataset.regions},
         "places": dataset.places,
         "extension": list(dict.fromkeys(row.parameter for row in sample.draws.added))
         if sample
@@ -91,6 +92,7 @@ def _diagnostics(fit: Fit) -> Diagnostics:
         "draws": figures.draws if figures else None,
         "modes": fit.modes,
         "rivals": fit.rivals,
+        "worst": worst_chains(fit),
     }
 
 

@@ -157,6 +157,15 @@ class RivalMode(TypedDict):
     estimates: Annotated[list[ModeEstimate], About("Those in which the modes differ.")]
 
 
+class Chains(Named):
+    rhat: Figure
+    ess_bulk: Figure
+    ess_tail: Figure
+    step: Annotated[int, About("The trace keeps one draw in so many.")]
+    trace: Annotated[list[list[Figure]], About("By chain.")]
+    ranks: Annotated[list[list[int]], About("By chain: its draws in equal slices of all draws.")]
+
+
 class Diagnostics(TypedDict):
     converged: bool
     max_rhat: Figure
@@ -165,6 +174,7 @@ class Diagnostics(TypedDict):
     draws: int | None
     modes: Annotated[list[float], About("-2 log L of each maximum found.")]
     rivals: NotRequired[Annotated[list[RivalMode], About("Modes near the best, if several are.")]]
+    worst: NotRequired[Annotated[list[Chains], About("The estimates that mixed worst.")]]
 
 
 class RateMeaning(TypedDict):
@@ -234,6 +244,7 @@ class FittedData(TypedDict):
     secondaries: list[int]
     states: list[str]
     areas: list[str]
+    regions: NotRequired[Annotated[dict[str, float], About("Birds by region of banding, or ''.")]]
     summaries: Annotated[list[MArraySummary] | None, About("By group. Null without recoveries.")]
     individual: NotRequired[Annotated[list[IndividualCovariate], About("Those in the formulas.")]]
 

@@ -42,3 +42,8 @@ def map_points(selected: Selected) -> dict[str, list[list[float]]]:
         "bandings": points("kept_releases", "", "birds"),
         "recoveries": points("kept_recoveries", "recovery_", "1"),
     }
+
+
+def banding_regions(selected: Selected) -> dict[str, float]:
+    """Birds by ISO region, most first."""
+    return dict(selected.connection.execute(query("histories/banding_regions")).fetchall())
