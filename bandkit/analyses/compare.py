@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bandkit.analyses.damage import whole_documents
-from bandkit.analyses.result_folder import REPORT, RESULT, SavedFit, load_fit
+from bandkit.analyses.result_folder import RESULT, SavedFit, load_fit
 from bandkit.checks.comparison import matching, ranking
 from bandkit.checks.comparison.loo import leave_one_out
 from bandkit.checks.options import CompareOptions
@@ -39,10 +39,10 @@ class CompareResult(Brief):
 
     def write(self, folder: Path | str) -> None:
         """Write the result folder, whole or not at all."""
-        from bandkit.reports.results.compare_page import compare_html
+        from bandkit.reports.results.compare_page import compare_page
 
         files = {RESULT: json_text(self.document), MARKER: self.csv()}
-        files[REPORT] = compare_html(json.loads(files[RESULT]))
+        files |= compare_page(json.loads(files[RESULT])).files()
         if self.document["averaged"]:
             files["averaged.csv"] = compare_csv(self.document, averaged=True)
         with result_folder(Path(folder), MARKER) as draft:

@@ -49,11 +49,11 @@ class HarvestResult(Brief):
 
     def write(self, folder: Path) -> None:
         """A result folder, which appears whole or not at all."""
-        from bandkit.reports.results.harvest_page import harvest_html
+        from bandkit.reports.results.harvest_page import harvest_page
 
         files = {
             "result.json": json_text(self.document),
-            "report.html": harvest_html(self.document),
+            **harvest_page(self.document).files(),
             **csv_files(self.document),
         }
         with result_folder(folder, RATES_FILE) as draft:

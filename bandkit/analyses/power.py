@@ -64,8 +64,8 @@ def power(
         out: A result folder to write. Without it nothing is written.
         progress: Where to show progress.
     """
-    from bandkit.analyses.result_folder import REPORT, RESULT
-    from bandkit.reports.results.power_page import power_html
+    from bandkit.analyses.result_folder import RESULT
+    from bandkit.reports.results.power_page import power_page
     from bandkit.simulation.power.findings import Findings, expected_cautions
     from bandkit.simulation.power.gains import precision_gains
     from bandkit.simulation.power.journal import journal_line
@@ -113,7 +113,7 @@ def power(
     text = json_text(document)
     result = PowerResult(json.loads(text))
     if folder:
-        files = {RESULT: text, MARKER: result.csv(), REPORT: power_html(result.document)}
+        files = {RESULT: text, MARKER: result.csv(), **power_page(result.document).files()}
         if records:
             files[REPLICATES] = "".join(journal_line(*entry) for entry in records.items())
         with result_folder(folder, MARKER) as draft:

@@ -19,6 +19,7 @@ from bandkit.files.serialising import json_text
 from bandkit.files.writing import is_as_written, result_folder, write_texts
 from bandkit.models import declared
 from bandkit.reports.blocks.estimate_rows import labelled_csv
+from bandkit.reports.blocks.figure_files import REPORT as REPORT
 
 if TYPE_CHECKING:
     from bandkit.arrays import Vector
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from bandkit.inference.spec.covariates import Covariates
     from bandkit.inference.spec.options import ModelSpec
 
-MARKER, REPORT = "estimates.csv", "report.html"
+MARKER = "estimates.csv"
 DATA, COVARIATES, POSTERIOR = "data.csv", "covariates.csv", "posterior.nc"
 
 _FIGURES = ("estimate", "se", "lower", "upper", "identifiable", "fixed")
@@ -63,14 +64,14 @@ def write_fit(
     from bandkit.histories.formats.history_csv import history_csv_text
     from bandkit.inference.bayes.posterior_file import write_posterior
     from bandkit.inference.spec.covariates import covariates_csv
-    from bandkit.reports.fit.html import fit_html
+    from bandkit.reports.fit.html import fit_page
 
     files = {
         RESULT: json_text(document),
         MARKER: estimates_csv(document),
         DATA: history_csv_text(fit.problem.histories),
     }
-    files[REPORT] = fit_html(json.loads(files[RESULT]))
+    files |= fit_page(json.loads(files[RESULT])).files()
     if covariates := covariates_csv(fit.problem.transitions.structure.covariates):
         files[COVARIATES] = covariates
     with result_folder(folder, MARKER) as draft:

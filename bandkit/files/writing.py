@@ -114,6 +114,26 @@ def write_texts(folder: Path, files: Mapping[str, str]) -> None:
         (folder / name).write_text(text, encoding="utf-8", newline="")
 
 
+def rewrite_texts(folder: Path, files: Mapping[str, str], within: str) -> None:
+    """Replace some files of a result folder, and remove its other files in the folder `within`.
+
+    The listing follows, or the next result would keep the new files as if they were the user's.
+    """
+    listing = folder / LISTING
+    with _writing(folder):
+        lines = os.fsdecode(listing.read_bytes()).splitlines() if listing.is_file() else None
+        found = {f"{within}/{path.name}" for path in (folder / within).glob("*") if path.is_file()}
+        stale = found.intersection(lines or ()).difference(files)
+        for name in stale:
+            (folder / name).unlink()
+    if lines is not None:  # first, so that a kill leaves no file of ours unlisted
+        gone = stale.union(files)
+        kept = (line for line in lines if (line[66:] if line[:1] == "/" else line) not in gone)
+        write_file(listing, "\n".join([*files, *kept]))
+    for name, text in files.items():
+        write_file(folder / name, text)
+
+
 def _files(folder: Path) -> set[str]:
     found = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
     return {path.relative_to(folder).as_posix() for path in found} - {LISTING}

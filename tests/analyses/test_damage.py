@@ -79,7 +79,7 @@ def test_a_bug_is_not_blamed_on_the_folder(folders, monkeypatch):
     def bug(*arguments):
         raise KeyError("slip")
 
-    monkeypatch.setattr("bandkit.reports.fit.html.fit_html", bug)
+    monkeypatch.setattr("bandkit.reports.fit.html.fit_page", bug)
     monkeypatch.setattr("bandkit.checks.comparison.ranking.by_aicc", bug)
     with pytest.raises(KeyError, match="slip"):
         bandkit.report(folders / "mle")

@@ -9,7 +9,7 @@ from bandkit.analyses.harvest import harvest
 from bandkit.analyses.ingest import ingest
 from bandkit.analyses.study import Study
 from bandkit.errors import InputError, UsageError
-from bandkit.reports.results.harvest_page import harvest_html
+from bandkit.reports.results.harvest_page import harvest_page
 from bandkit.resources import bundled
 
 # Year, age, sex, extra info, banding region, birds never seen again, and (season, region, shot).
@@ -218,7 +218,7 @@ def test_the_command_writes_a_result_folder(cli, database, tmp_path):
     document = json.loads((tmp_path / "ducks/result.json").read_text())
     jsonschema.validate(document, json.loads(bundled("schemas", "harvest.schema.json").read_text()))
     report = (tmp_path / "ducks/report.html").read_text()
-    assert report == harvest_html(document)
+    assert report == harvest_page(document).html()
     assert all(text in report for text in ("Lincoln abundance", "Shot in US-AR", 'class="land"'))
     assert len(document["provenance"]["inputs"]) == 4
     assert {file.stem for file in (tmp_path / "ducks").glob("*.csv")} == {

@@ -94,7 +94,7 @@ class Project:
 
     def snapshot(self, name):
         """Differs if any file of the result is written again."""
-        files = (self.out / name).iterdir()
+        files = filter(Path.is_file, (self.out / name).rglob("*"))
         return {file.name: (file.read_bytes(), file.stat().st_mtime_ns) for file in files}
 
     def leftovers(self):

@@ -9,7 +9,7 @@ import pytest
 
 from bandkit.analyses.report import report
 from bandkit.errors import InputError
-from bandkit.reports.fit.html import fit_html
+from bandkit.reports.fit.html import fit_page
 from bandkit.reports.fit.text import fit_text
 from bandkit.reports.plots.charts import Point, series_plot
 from bandkit.reports.plots.maps import map_plot
@@ -48,9 +48,9 @@ def test_confounded_cells_are_marked_in_tables_and_plots(results):
 
 def test_non_convergence_comes_first(results):
     document = read(results / "good")
-    assert "DID NOT CONVERGE" not in fit_html(document) + fit_text(document)
+    assert "DID NOT CONVERGE" not in fit_page(document).html() + fit_text(document)
     document["diagnostics"]["converged"] = False
-    assert "DID NOT CONVERGE" in fit_html(document).split("<main>")[0]
+    assert "DID NOT CONVERGE" in fit_page(document).html().split("<main>")[0]
     assert "DID NOT CONVERGE" in fit_text(document)
 
 

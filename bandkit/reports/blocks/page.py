@@ -17,6 +17,7 @@ from markupsafe import Markup, escape
 from bandkit.documents.common import AuditRow
 from bandkit.documents.warnings import WarningRow
 from bandkit.files.serialising import printable
+from bandkit.reports.blocks.figure_files import REPORT, Plot, figure_files, plot_style
 
 NOTHING = Markup()
 
@@ -39,16 +40,42 @@ class Marked:
     value: Any
 
 
-def page(title: str, sections: Iterable[Section], *, subtitle: str = "", alarm: str = "") -> str:
-    """The whole document. `alarm` is a red banner above everything else."""
-    html = _template().render(
-        title=title,
-        subtitle=subtitle,
-        alarm=alarm,
-        sections=[section for section in sections if any(section.blocks)],
-        style=Markup((_TEMPLATES / "page.css").read_text(encoding="utf-8")),
-    )
-    return printable(html)
+class Block(Markup):
+    """Markup that holds plots, which are also written as files."""
+
+    plots: Sequence[Plot] = ()
+
+    @classmethod
+    def of(cls, html: Markup, plots: Sequence[Plot]) -> "Block":
+        block = cls(html)
+        block.plots = plots
+        return block
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    sections: Sequence[Section]
+    subtitle: str = ""
+    alarm: str = ""
+    """A red banner above everything else, and on every figure's file."""
+
+    def html(self) -> str:
+        style = (_TEMPLATES / "page.css").read_text(encoding="utf-8") + plot_style()
+        html = _template().render(
+            title=self.title,
+            subtitle=self.subtitle,
+            alarm=self.alarm,
+            sections=[section for section in self.sections if any(section.blocks)],
+            style=Markup(style),
+        )
+        return printable(html)
+
+    def files(self) -> dict[str, str]:
+        """The report and its figures, by their paths in a result folder."""
+        plots = _plots_in(block for section in self.sections for block in section.blocks)
+        source = ". ".join(filter(None, (self.title, self.subtitle)))
+        return {REPORT: self.html(), **figure_files(plots, source, self.alarm)}
 
 
 def heading(text: str) -> Markup:
@@ -89,7 +116,7 @@ def folded(summary: str, *blocks: Markup) -> Markup:
     if not any(blocks):
         return NOTHING
     wrapper = Markup("<details><summary>{}</summary>{}</details>")
-    return wrapper.format(summary, NOTHING.join(blocks))
+    return Block.of(wrapper.format(summary, NOTHING.join(blocks)), _plots_in(blocks))
 
 
 def table(
@@ -162,6 +189,10 @@ def provenance_section(document: Mapping[str, Any]) -> Section:
     del recorded["inputs"]
     settings = {name.replace("_", " ").capitalize(): value for name, value in recorded.items()}
     return Section("Provenance", [facts(inputs), facts(settings)])
+
+
+def _plots_in(blocks: Iterable[Markup]) -> list[Plot]:
+    return [plot for block in blocks if isinstance(block, Block) for plot in block.plots]
 
 
 def _setting_text(value: Any) -> str:

@@ -17,7 +17,7 @@ from bandkit.reports.fit.text import headline_figures
 from bandkit.reports.plots.maps import map_plot
 
 
-def fit_html(document: FitDocument) -> str:
+def fit_page(document: FitDocument) -> page.Page:
     provenance = {**document["provenance"], "priors": None}  # they have their own section
     sections = [
         _summary(document),
@@ -32,7 +32,7 @@ def fit_html(document: FitDocument) -> str:
         priors_section(document),
         page.provenance_section({"provenance": provenance}),
     ]
-    return page.page(
+    return page.Page(
         f"Survival by the {document['model']} model",
         sections,
         subtitle=fit_description(document),

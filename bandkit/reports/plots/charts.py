@@ -7,6 +7,7 @@ from itertools import groupby, pairwise
 
 from markupsafe import Markup, escape
 
+from bandkit.reports.blocks.figure_files import Key
 from bandkit.reports.plots import svg
 from bandkit.reports.plots.svg import Scale
 
@@ -86,7 +87,7 @@ def series_plot(
             shift = (order - (len(present) - 1) / 2) * step
             look = series.index(name)
             parts += _strand(run, x, y) if strands else _series(run, x, y, shift, look, joined)
-        drawings.append(svg.panel(parts, width, _HEIGHT, f"{y_title} by {x_title}", title))
+        drawings.append(svg.panel(parts, width, _HEIGHT, f"{y_title} by {x_title.lower()}", title))
     return svg.figure(drawings, _keys([] if strands else series, drawn, doubt), caption)
 
 
@@ -159,7 +160,7 @@ def density_plot(
             parts.append(f'<path d="{outline}{floor}" fill="{svg.colour(look)}" opacity=".08"/>')
             parts.append(_stroke(outline, look))
         drawings.append(svg.panel(parts, _WIDTH, 220, f"{y_title} of {x_title}", title))
-    keys = [svg.key(_stroke("M0 7h14", look), name) for look, name in enumerate(series) if name]
+    keys = [Key(_stroke("M0 7h14", look), name) for look, name in enumerate(series) if name]
     return svg.figure(drawings, keys, caption)
 
 
@@ -209,10 +210,10 @@ def _stroke(outline: str, look: int) -> str:
     return f'<path d="{outline}" fill="none" stroke-width="2" {paint}/>'
 
 
-def _keys(series: list[str], points: list[Point], doubt: str) -> list[Markup]:
-    keys = [svg.key(svg.marker(7, 7, look), name) for look, name in enumerate(series) if name]
+def _keys(series: list[str], points: list[Point], doubt: str) -> list[Key]:
+    keys = [Key(svg.marker(7, 7, look), name) for look, name in enumerate(series) if name]
     if any(point.doubtful for point in points):
-        keys.append(svg.key(svg.marker(7, 7, -1, doubtful=True), doubt))
+        keys.append(Key(svg.marker(7, 7, -1, doubtful=True), doubt))
     return keys
 
 

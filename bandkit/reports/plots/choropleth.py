@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 from markupsafe import Markup, escape
 
+from bandkit.reports.blocks.figure_files import Key
 from bandkit.reports.plots import svg
 from bandkit.reports.plots.projection import HEIGHT, WIDTH, Points, View, with_short_edges
 
@@ -85,10 +86,10 @@ class _Scale:
     def __call__(self, value: float | None) -> str:
         return _GREY if value is None else self._colours[bisect_right(self._edges[1:-1], value)]
 
-    def keys(self) -> Iterator[Markup]:
+    def keys(self) -> Iterator[Key]:
         for index, ends in enumerate(pairwise(self._edges)):
             label = " to ".join(f"{end:z,.{self._digits}f}" for end in ends)
-            yield svg.key(svg.swatch(self._colours[index]), label)
+            yield Key(svg.swatch(self._colours[index]), label)
 
 
 def _places(
@@ -106,14 +107,14 @@ def _places(
             yield f'<path class="hatched" fill="url(#{hatch})" d="{path}"/>'
 
 
-def _other_keys(patches: list[Patch], has_blanks: bool) -> Iterator[Markup]:
+def _other_keys(patches: list[Patch], has_blanks: bool) -> Iterator[Key]:
     stripes = '<path d="M0 7L7 0M0 14L14 0M7 14L14 7" stroke="#000"/>'
     for is_grey in (False, True):
         doubts = (p.doubt for p in patches if p.doubt and (p.value is None) == is_grey)
         if words := ", or ".join(dict.fromkeys(doubts)):
-            yield svg.key(svg.swatch(_GREY if is_grey else _BLANK) + stripes, words)
+            yield Key(svg.swatch(_GREY if is_grey else _BLANK) + stripes, words)
     if has_blanks:
-        yield svg.key(svg.swatch(_BLANK), "no estimate")
+        yield Key(svg.swatch(_BLANK), "no estimate")
 
 
 def _rings(wkt: str) -> list[Points]:
@@ -137,4 +138,6 @@ def _name(place: str, rings: list[Points]) -> str:
     left, right = max(stretches, key=lambda ends: ends[1] - ends[0], default=(0, 0))
     if right - left < svg.text_width([label]) or np.ptp(largest[:, 1]) < 12:
         return ""
-    return svg.text(round((left + right) / 2), round(y + 3), label, kind="place-name")
+    # Drawn twice, since word processors do not know paint-order.
+    x, y = round((left + right) / 2), round(y + 3)
+    return "".join(svg.text(x, y, label, kind=kind) for kind in ("halo", "place-name"))

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from markupsafe import Markup, escape
 
+from bandkit.reports.blocks.figure_files import Key, Plot
 from bandkit.reports.plots import svg
 
 
@@ -54,11 +55,11 @@ def heat_map(
         *(f"{low:g} to {high:g}" for low, high in pairwise(shades.breaks)),
         f"over {shades.breaks[-1]:g}",
     ]
-    keys = list(map(svg.key, map(svg.swatch, shades.colours), ranges))
+    keys = list(map(Key, map(svg.swatch, shades.colours), ranges))
     return svg.figure(panels, keys, caption)
 
 
-def _panel(grid: Grid, x_title: str, y_title: str, shades: Shades) -> Markup:
+def _panel(grid: Grid, x_title: str, y_title: str, shades: Shades) -> Plot:
     rows = [svg.shortened(label, 24) for label in grid.rows]
     columns = [svg.shortened(label, 14) for label in grid.columns]
     left = 28 + svg.text_width(rows)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import starmap, zip_longest
 
 from markupsafe import Markup, escape
 
-from bandkit.reports.blocks.page import NOTHING
+from bandkit.reports.blocks.figure_files import Key, Plot
+from bandkit.reports.blocks.page import NOTHING, Block
 
 # Okabe and Ito's colours, without the yellow. Shapes differ too, for print in grey.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
@@ -114,45 +116,57 @@ def panel(
     height: float,
     about: str,
     title: str = "",
-    keys: Sequence[Markup] = (),
-) -> Markup:
-    """One drawing, from parts whose text is already escaped. It scrolls rather than get tiny."""
-    return Markup(
-        '<div class="{kind}">{title}<svg viewBox="0 0 {width:g} {height:g}" role="img" '
-        'aria-label="{about}" style="min-width:{least:.0f}px;max-width:{most:.0f}px">'
-        "{parts}</svg>{legend}</div>"
-    ).format(
-        title=Markup('<p class="panel-title">{}</p>').format(title) if title else "",
-        kind="panel wide" if width > _HALF_PAGE else "panel",
-        width=width,
-        height=height,
-        about=about,
-        legend=_legend(keys),
-        least=width * _LEGIBLE_SCALE,
-        most=width * 1.15,
-        parts=Markup("".join(parts)),
-    )
-
-
-def key(symbol: str, label: str) -> Markup:
-    """A legend's entry. `symbol` is drawn in a box 14 pixels square."""
-    entry = Markup('<span><svg width="14" height="14" aria-hidden="true">{}</svg>{}</span>')
-    return entry.format(Markup(symbol), label)
+    keys: Sequence[Key] = (),
+) -> Plot:
+    """One drawing, from parts whose text is already escaped."""
+    return Plot("".join(parts), width, height, about, title, keys)
 
 
 def swatch(paint: str) -> str:
     return f'<rect width="14" height="14" fill="{paint}" stroke="#8793a0" stroke-width=".5"/>'
 
 
-def figure(panels: Sequence[Markup], keys: Sequence[Markup], caption: str) -> Markup:
+def figure(
+    panels: Sequence[Plot], keys: Sequence[Key], caption: str, narrow: Sequence[Plot] = ()
+) -> Markup:
+    """`narrow` has the same panels again, drawn for a small screen."""
     if not panels:
         return NOTHING
-    return Markup('<figure>{}<div class="panels">{}</div>{}</figure>').format(
+    html = Markup('<figure>{}<div class="panels">{}</div>{}</figure>').format(
         _legend(keys),
-        NOTHING.join(panels),
+        NOTHING.join(starmap(_panel_html, zip_longest(panels, narrow))),
         Markup("<figcaption>{}</figcaption>").format(caption) if caption else "",
+    )
+    return Block.of(
+        html, [replace(own, keys=[*keys, *own.keys], caption=caption) for own in panels]
     )
 
 
-def _legend(keys: Sequence[Markup]) -> Markup:
-    return Markup('<div class="legend">{}</div>').format(NOTHING.join(keys)) if keys else NOTHING
+def _panel_html(plot: Plot, narrow: Plot | None) -> Markup:
+    return Markup('<div class="{}">{}{}{}</div>').format(
+        "panel wide" if plot.width > _HALF_PAGE else "panel",
+        Markup('<p class="panel-title">{}</p>').format(plot.title) if plot.title else "",
+        _inline(plot, "for-wide") + _inline(narrow, "for-narrow") if narrow else _inline(plot, ""),
+        _legend(plot.keys),
+    )
+
+
+def _inline(plot: Plot, kind: str) -> Markup:
+    """It scrolls rather than get tiny."""
+    return Markup(
+        '<svg class="{kind}" viewBox="0 0 {plot.width:g} {plot.height:g}" role="img" '
+        'aria-label="{plot.about}" style="min-width:{least:.0f}px;max-width:{most:.0f}px">'
+        "{drawing}</svg>"
+    ).format(
+        kind=kind,
+        plot=plot,
+        least=plot.width * _LEGIBLE_SCALE,
+        most=plot.width * 1.15,
+        drawing=Markup(plot.drawing),
+    )
+
+
+def _legend(keys: Sequence[Key]) -> Markup:
+    entry = Markup('<span><svg width="14" height="14" aria-hidden="true">{}</svg>{}</span>')
+    entries = NOTHING.join(entry.format(Markup(key.symbol), key.label) for key in keys)
+    return Markup('<div class="legend">{}</div>').format(entries) if keys else NOTHING

@@ -32,7 +32,7 @@ _HEADINGS = {
 }
 
 
-def compare_html(document: CompareDocument) -> str:
+def compare_page(document: CompareDocument) -> page.Page:
     blocks, estimates = (_ranked if document["criterion"] else _side_by_side)(document)
     rows = []
     for fit in document["fits"]:
@@ -42,7 +42,7 @@ def compare_html(document: CompareDocument) -> str:
     header = ["Fit", "Model", "Method", "Birds", "Structure", "c-hat", "Its warnings"]
     fits = page.table(header, rows, digits=2)
     summary = Section("Summary", [*blocks, page.cautions(document["warnings"])])
-    return page.page(
+    return page.Page(
         f"Comparison of {len(document['fits'])} fits",
         [summary, Section("The fits", [fits]), estimates, page.provenance_section(document)],
     )

@@ -23,7 +23,7 @@ _RATES = {
 }
 
 
-def harvest_html(document: HarvestDocument) -> str:
+def harvest_page(document: HarvestDocument) -> page.Page:
     rows, totals = [*document["rows"], *document["pooled"]], document["totals"]
     years = f"{rows[0]['year']}-{rows[-1]['year']}"
     weights = "weighted by 1 / reporting rate" if document["shares_weighted"] else "not weighted"
@@ -79,7 +79,7 @@ def harvest_html(document: HarvestDocument) -> str:
     )
     numbers = (document["provenance"]["selection"] or {})["species"]
     species = ", ".join(species_codes().get(int(number), number) for number in numbers)
-    return page.page(f"Harvest of {species}", sections, subtitle=subtitle)
+    return page.Page(f"Harvest of {species}", sections, subtitle=subtitle)
 
 
 def _summary(rows: Sequence[Row]) -> list[str]:

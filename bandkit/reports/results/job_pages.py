@@ -13,13 +13,13 @@ from bandkit.documents.warnings import COVERAGE_CODES
 from bandkit.reports.blocks.page import (
     NOTHING,
     Marked,
+    Page,
     Section,
     bullets,
     cautions,
     folded,
     heading,
     note,
-    page,
     paragraph,
     provenance_section,
     table,
@@ -52,7 +52,7 @@ def index_html(manifest: ManifestDocument) -> str:
         ["Analysis", "Command", "Status", "Estimates", "Computed (UTC)", "Warnings"],
         map(_overview_row, entries),
     )
-    return page(
+    return Page(
         PureWindowsPath(manifest["job"]).name,  # which takes either kind of slash
         [
             Section("Failures", [bullets(_failures(manifest))]),
@@ -70,7 +70,7 @@ def index_html(manifest: ManifestDocument) -> str:
         ],
         subtitle=f"Run at {_time(manifest['started_at'])} UTC",
         alarm=_alarm(manifest),
-    )
+    ).html()
 
 
 def counts_html(title: str, text: str, files: Sequence[str], document: Document) -> str:
@@ -82,7 +82,7 @@ def counts_html(title: str, text: str, files: Sequence[str], document: Document)
         Section("Files", [bullets(_link(name, name) for name in files)]),
         provenance_section(document),
     ]
-    return page(title, sections)
+    return Page(title, sections).html()
 
 
 def _alarm(manifest: ManifestDocument) -> str:

@@ -28,7 +28,7 @@ _METHOD = {
 }
 
 
-def power_html(document: PowerDocument) -> str:
+def power_page(document: PowerDocument) -> page.Page:
     is_expected = document["method"] == "expected"
     gains = [_shown(own) for own in power_tables.gain_tables(document)]
     sections = [
@@ -57,7 +57,7 @@ def power_html(document: PowerDocument) -> str:
         ),
         page.provenance_section(document),
     ]
-    return page.page("Power analysis", sections, subtitle=f"{document['title']} (simulated data)")
+    return page.Page("Power analysis", sections, subtitle=f"{document['title']} (simulated data)")
 
 
 def _shown(own: TitledTable) -> Markup:
