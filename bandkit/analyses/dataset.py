@@ -1,7 +1,7 @@
 """The data that a study names, with the account of how they were chosen."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,18 +10,23 @@ from bandkit.analyses.study import Study
 from bandkit.documents.common import AuditedDocument, AuditRow, InputFile, Mark
 from bandkit.documents.provenance import envelope, file_input
 from bandkit.documents.warnings import Caution
-from bandkit.errors import UsageError
+from bandkit.errors import InputError, UsageError
+from bandkit.files.tables import read_table
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.doubts import covariate_codes, file_doubts
 from bandkit.histories.formats.options import DataFile
 from bandkit.histories.individual_input import refuse_taken_names
-from bandkit.histories.labels import BAND
+from bandkit.histories.labels import BAND, IGNORE, PERIOD
+from bandkit.inference.spec.covariates import named_variables
 from bandkit.inference.spec.structure import RESERVED
 from bandkit.models import MODELS
 from bandkit.selection.seasons import banded_out_of_time, not_pre_season
 
 if TYPE_CHECKING:
     from bandkit.selection.selected import Selected
+
+_BUILT_IN = (*RESERVED, "direct", "mixture", "bird")
 
 
 @dataclass(frozen=True)
@@ -54,12 +59,18 @@ class Dataset:
 
 
 def load_dataset(
-    study: Study, *, live: bool, robust: bool = False, with_states: bool = False
+    study: Study,
+    *,
+    live: bool,
+    robust: bool = False,
+    with_states: bool = False,
+    individual: bool = True,
 ) -> Dataset:
     """The study's birds, from its data file or its database, which is closed on return.
 
     Without `live`, a bird has only its first release and its recovery. Without `robust`, an
     occasion has one secondary. Without `with_states`, states and recovery areas are merged.
+    Without `individual`, the database's birds have no covariates, and need none.
     """
     if study.data is not None:
         dataset = _from_file(study)
@@ -72,10 +83,10 @@ def load_dataset(
                 "capture occasion a year. Choose a model of recoveries alone, such as --model "
                 "seasonal, or leave the flag out."
             )
-        with selected_records(study) as selected:
-            dataset = _from_database(selected, study, live, robust, with_states)
+        dataset = _from_database(study, live, robust, with_states, individual)
     histories = dataset.histories
-    refuse_taken_names(histories, (*RESERVED, "direct", "mixture", "bird"))
+    refuse_taken_names(histories, _BUILT_IN)
+    dataset = replace(dataset, warnings=[*dataset.warnings, *covariate_codes(histories)])
     if not live:
         histories = reduction.withhold_recaptures(reduction.withhold_resightings(histories))
         histories = reduction.take_rows(histories, ~histories.removed)
@@ -104,7 +115,6 @@ def selected_records(study: Study) -> Iterator["Selected"]:
 
 
 def _from_file(study: Study) -> Dataset:
-    from bandkit.histories.doubts import file_doubts
     from bandkit.histories.formats.reading import read_histories
 
     assert study.data is not None
@@ -143,11 +153,58 @@ def _with_outlines(dataset: Dataset, study: Study) -> Dataset:
 
 
 def _from_database(
-    selected: "Selected", study: Study, live: bool, robust: bool, with_states: bool
+    study: Study, live: bool, robust: bool, with_states: bool, individual: bool
+) -> Dataset:
+    from bandkit.histories.from_database.covariates import Covariates, Wanted
+    from bandkit.selection.places.lookup import read_places
+    from bandkit.selection.selected import select
+    from bandkit.store.database import open_for_reading
+
+    asked = [name for name in study.individual if name != IGNORE]
+    wanted = Wanted.of(study.birds, asked, _unexplained(study)) if individual else Wanted()
+    places = read_places(study, study)
+    with open_for_reading(study.db, study.wait) as connection:
+        covariates = Covariates(connection, wanted)
+        selected = select(connection, places, covariates.rules)
+        warnings = [*covariates.cautions(selected)]
+        values = covariates.expressions(selected)
+        dataset = _assembled(selected, study, values, live, robust, with_states)
+    histories = covariates.looked_up(dataset.histories)
+    inputs, applied = [*dataset.inputs], {**dataset.selection}
+    if histories.individual:
+        applied["individual"] = [*histories.individual]
+    if study.birds and wanted.columns:
+        inputs.append(file_input(study.birds))
+        applied["birds"] = str(study.birds)
+    return replace(
+        dataset,
+        histories=histories,
+        inputs=inputs,
+        selection=applied,
+        warnings=dataset.warnings + warnings,
+    )
+
+
+def _unexplained(study: Study) -> set[str]:
+    """The formulas' variables that are not built in, nor labels, nor columns of --covariates."""
+    names = named_variables(study).difference(_BUILT_IN, study.by, (PERIOD, "zone"))
+    if names and study.covariates:
+        with suppress(InputError):  # the fit reads it again, and knows better what it must hold
+            names = names.difference(read_table(study.covariates, known=["year"]).header)
+    return names
+
+
+def _assembled(
+    selected: "Selected",
+    study: Study,
+    values: dict[str, str],
+    live: bool,
+    robust: bool,
+    with_states: bool,
 ) -> Dataset:
     from bandkit.harvest.cautions import reward_cautions
     from bandkit.harvest.rewards import reward_bands
-    from bandkit.histories.from_database.assembly import assemble_histories
+    from bandkit.histories.from_database.assembly import assemble_histories, assemble_recoveries
     from bandkit.histories.from_database.counting import banding_regions, count_marray, map_points
     from bandkit.selection.values import as_ranges
 
@@ -155,10 +212,12 @@ def _from_database(
     doubts = selected.doubts(recoveries=model is None or model.uses_recoveries, recaptures=live)
     applied, audit, warnings = selected.applied, selected.audit, doubts.warnings
     if live:
-        assembled = assemble_histories(selected, robust=robust, with_states=with_states)
+        assembled = assemble_histories(selected, values, robust=robust, with_states=with_states)
         histories, audit = assembled.histories, assembled.audit
         applied["secondary_periods"] = list(map(as_ranges, assembled.periods))
         warnings = warnings + assembled.warnings
+    elif values:
+        histories = assemble_recoveries(selected, values)
     else:
         histories = count_marray(selected).to_histories()
     if histories.recovered.any():

@@ -56,7 +56,7 @@ def marray(study: Study, *, live: bool = False) -> MArrayResult:
 def _counted(study: Study, live: bool) -> MArrayResult:
     model = MODELS.get(study.model or "")
     if live or (study.data is not None and model and not model.uses_recoveries):
-        dataset = load_dataset(study, live=True, with_states=True)
+        dataset = load_dataset(study, live=True, with_states=True, individual=False)
         counted = live_marray(dataset.histories, study.age_classes)
         return MArrayResult(counted, _live_document(counted, dataset))
     if study.data is None:

@@ -11,6 +11,7 @@ from bandkit.errors import UsageError, unknown_format
 from bandkit.files.text import read_toml
 from bandkit.harvest.options import HarvestOptions
 from bandkit.histories.formats.options import DataFile
+from bandkit.histories.from_database.options import BirdFile
 from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
@@ -30,6 +31,7 @@ class Study(
     CaptureDesign,
     Selection,
     DataFile,
+    BirdFile,
     Database,
     FailOn,
 ):
@@ -51,6 +53,11 @@ class Study(
                     "a polygon file and its attribute, such as zones.gpkg:name"
                 )
             return self
+        if self.birds:
+            raise ValueError(
+                f"--birds joins covariates to the database by band, and --data {self.data} stands "
+                "in for the database. Put them in that file, and name them with --individual"
+            )
         if self.zones and self.by == ("zone",):  # which --zones implies anyway
             given.remove("by")
         rules = (*Selection.model_fields, *CaptureDesign.model_fields)

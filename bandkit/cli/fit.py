@@ -13,6 +13,7 @@ from bandkit.documents.fail_on import FailOn
 from bandkit.errors import EXIT_NOT_CONVERGED
 from bandkit.harvest.options import AbundanceOptions
 from bandkit.histories.formats.options import DataFile
+from bandkit.histories.from_database.options import BirdFile
 from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
@@ -28,6 +29,7 @@ from bandkit.selection.source import Database
     Selection,
     CaptureDesign,
     DataFile,
+    BirdFile,
     FailOn,
 )
 def command(

@@ -12,6 +12,7 @@ from bandkit.cli.overwriting import refuse_overwriting
 from bandkit.documents.fail_on import FailOn
 from bandkit.files.serialising import json_text
 from bandkit.histories.formats.options import DataFile
+from bandkit.histories.from_database.options import BirdFile
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
 from bandkit.selection.source import Database
@@ -24,7 +25,7 @@ class HistoryFormat(StrEnum):
     TABLE = "table"
 
 
-@with_flags(Database, Selection, CaptureDesign, DataFile, FailOn)
+@with_flags(Database, Selection, CaptureDesign, DataFile, BirdFile, FailOn)
 def command(
     flags: dict[str, Any],
     study: StudyFile = None,

@@ -22,6 +22,7 @@ WarningCode = Literal[
     "secondaries-without-captures", "sexed-when-seen-again", "unequal-filters", "values-missing",
     "years-without-releases",
     "post-season-hunted", "winter-age-unknown",
+    "birds-unused", "birds-without-covariates", "covariate-code",
     # a fit and its checks
     "boundary", "check-failed", "confounded", "correlated-seber", "correlation-inconclusive",
     "encounters-unused", "impossible-rates", "lack-of-fit", "memory", "not-converged",

@@ -53,8 +53,8 @@ def export_fields(delimiter: str) -> dict[str, Field]:
         "event_type": Field(_word({"B": "B", "E": "E"}), text, False),
         "species": Field(species, pa.int16(), False),
         "count": Field(_count("." if delimiter == ";" else ","), pa.int32(), False),
-        "band": Field(_band, pa.int64(), is_vital=True),
-        "original_band": Field(_band, pa.int64(), is_vital=True),
+        "band": Field(parse_band, pa.int64(), is_vital=True),
+        "original_band": Field(parse_band, pa.int64(), is_vital=True),
         "other_bands": Field(_lowest_band, pa.int64()),
         "band_status": Field(_characters(1), text),
         "band_type": Field(_characters(2), text),
@@ -147,7 +147,7 @@ def _region(text: str) -> str | None:
     return region_codes().get(number)
 
 
-def _band(text: str) -> int:
+def parse_band(text: str) -> int:
     """A real band is its number. An alias is minus its number, minus one."""
     if re.fullmatch(f"[Bb][0-9]{{1,{BAND_DIGITS}}}", text):
         return -int(text[1:]) - 1
@@ -168,7 +168,7 @@ def _lowest_band(text: str) -> int | None:
     bands = []
     for item in text.split(";"):
         try:
-            bands.append(_band(item.strip()))
+            bands.append(parse_band(item.strip()))
         except BadValueError:
             continue
     return min(bands, default=None)

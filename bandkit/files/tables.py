@@ -175,15 +175,19 @@ class Table:
         return evident_marks(cell_readings(cleaned(cell)) for cell in cells)
 
 
-def read_table(path: Path, required: Sequence[str] = ()) -> Table:
-    """Read CSV or a workbook, packed or not. Of several sheets or members, one must fit."""
+def read_table(path: Path, required: Sequence[str] = (), known: Sequence[str] = ()) -> Table:
+    """Read CSV or a workbook, packed or not. Of several sheets or members, one must fit.
+
+    It must have the `required` columns. The `known` ones, which it may lack, help to find it.
+    """
     tables: list[Table] = []
     problems: list[InputError] = []
     for part in read_parts(path, limits.TABLE_BYTES):
         try:
-            tables.append(_read_part(part, required))
+            tables.append(_read_part(part, required, known))
         except (_NotTheTableError, NotTextError) as problem:
             problems.append(problem)
+    tables = [table for table in tables if any(map(table.find, known))] or tables
     tables = [table for table in tables if len(table.header) > 1] or tables
     if len({(table.header, table.rows) for table in tables}) > 1:
         raise InputError(
@@ -201,8 +205,9 @@ def header_year(name: str) -> int | None:
     return int(found[1].replace(",", "")) if found else None
 
 
-def _read_part(part: Part, required: Sequence[str]) -> Table:
-    header, runs = read_header(part, lambda name: any(_same(name, want) for want in required))
+def _read_part(part: Part, required: Sequence[str], known: Sequence[str]) -> Table:
+    known = (*required, *known)
+    header, runs = read_header(part, lambda name: any(_same(name, want) for want in known))
     absent = [want for want in required if not any(_same(name, want) for name in header.names)]
     if len(absent) == len(required) and _has_no_names(header):
         wanted = f", among them {', '.join(required)}" if required else ""

@@ -4,12 +4,20 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from bandkit.arrays import Vector
 from bandkit.documents.warnings import Caution
+from bandkit.errors import first_few
 from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
+from bandkit.histories.individual_input import needing_values
 from bandkit.selection.values import as_ranges
 
 UNSAMPLED = ("occasions-without-captures", "secondaries-without-captures")
 _NEARLY_ALL, _ENOUGH_TO_TELL = 0.95, 30
+_NINES = tuple(
+    sign * n for n in (99, 999, 9999, 99999, 999999, 99.9, 999.9, 99.99) for sign in (1, -1)
+)
+_SMALL_CODES = (0, -1, -9)
+_FEWEST_MEASURED = 10
 
 
 def unsampled(
@@ -37,6 +45,45 @@ def unsampled(
             f"In {as_ranges(years)}, some secondary occasions have no captures. If nobody trapped "
             "then, fix their p at 0, or merge months with --secondary-periods.",
         )
+
+
+def covariate_codes(histories: CaptureHistories) -> Iterator[Caution]:
+    """Values such as -999, which stand for no value but would be fitted as measurements."""
+    found = []
+    for name, needed in needing_values(histories).items():
+        values, birds = histories.individual[name][needed], histories.count[needed]
+        if codes := _codes_among(values, birds):
+            listed = " or ".join(f"{code:g}" for code in codes)
+            found.append(f"{name} is {listed} for {birds[np.isin(values, codes)].sum():,.0f} birds")
+    if found:
+        yield Caution(
+            "covariate-code",
+            f"{first_few(found, 4, '; ')}, far from its other values. If that is a code for no "
+            "value, it is being fitted as a measurement: fill it in, or leave those birds out.",
+        )
+
+
+def _codes_among(values: Vector, birds: Vector) -> list[float]:
+    is_candidate = np.isin(values, _NINES + _SMALL_CODES)
+    if not is_candidate.any():
+        return []
+    codes = []
+    for code in np.unique(values[is_candidate]).tolist():
+        is_small = code in _SMALL_CODES
+        others = values[(values != code) & ~(np.isin(values, _NINES) & (abs(values) >= abs(code)))]
+        if len(np.unique(others)) < (_FEWEST_MEASURED if is_small else 2):
+            continue
+        # Many zeros are a product, such as mass times young.
+        if is_small and birds[values == code].sum() > 0.2 * birds.sum():
+            continue
+        gap, is_known = (
+            max(others.min() - code, code - others.max()),
+            len(others) >= _FEWEST_MEASURED,
+        )
+        is_only_negative = is_known and code <= -9 and others.min() >= 0
+        if is_only_negative or gap > (4 if is_known else 40) * others.std():
+            codes.append(code)
+    return codes
 
 
 def file_doubts(histories: CaptureHistories) -> Iterator[Caution]:

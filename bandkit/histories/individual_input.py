@@ -101,6 +101,16 @@ def refuse_huge(values: Vector, name: str, where: Callable[[int], str]) -> None:
         )
 
 
+def covariate_columns(columns: Collection[str]) -> list[list[str]]:
+    """The columns of each covariate: several if it goes by calendar year, and else one."""
+    series = [
+        [*own.values()]
+        for own in yearly_columns(columns).values()
+        if min(own) >= _FIRST_CALENDAR_YEAR
+    ]
+    return [*series, *([name] for name in columns if not any(name in own for own in series))]
+
+
 def needing_values(histories: CaptureHistories) -> dict[str, NDArray[np.bool_]]:
     """For each column, the rows that must have a value: of a yearly one, the birds at large."""
     rows = len(histories.count)

@@ -12,6 +12,7 @@ from bandkit.documents.fail_on import FailOn
 from bandkit.errors import UsageError
 from bandkit.harvest.options import AbundanceOptions, HarvestOptions
 from bandkit.histories.formats.options import DataFile
+from bandkit.histories.from_database.options import BirdFile
 from bandkit.inference.spec.ages import parse_age_bins
 from bandkit.inference.spec.constraints import check_range, parse_fix, parse_share, parse_target
 from bandkit.inference.spec.formulas import parse_formula
@@ -47,8 +48,9 @@ SETTINGS: dict[str, type[FailOn]] = {
 _SELECTING = _keys(Selection, CaptureDesign, FailOn)
 KEYS = {
     "marray": _SELECTING | _keys(DataFile) | {"model", "age_classes", "live"},
-    "histories": _SELECTING | _keys(DataFile) | {"model"},
-    "fit": _SELECTING | _keys(DataFile, ModelSpec, Sampling, CheckOptions, AbundanceOptions),
+    "histories": _SELECTING | _keys(DataFile, BirdFile) | {"model"},
+    "fit": _SELECTING
+    | _keys(DataFile, BirdFile, ModelSpec, Sampling, CheckOptions, AbundanceOptions),
     "compare": _keys(Comparison),
     "harvest": _SELECTING | _keys(HarvestOptions),
     "power": _keys(PowerOptions) - _keys(Workers),

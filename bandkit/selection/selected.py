@@ -1,5 +1,6 @@
 """Applying a selection to the database."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,8 +86,8 @@ class Selected:
         return {**self.selection.section(Selection), **self.design.section(CaptureDesign)}
 
 
-def select(connection: Connection, places: Places) -> Selected:
-    """Judge every release and encounter by `places.selection`."""
+def select(connection: Connection, places: Places, further: Sequence[Rule] = ()) -> Selected:
+    """Judge every release and encounter by `places.selection`, then by `further` banding rules."""
     selection, warnings = _without_untestable_defaults(connection, _with_implied(places))
     species = _chosen_species(connection, selection)
     regions = link_encounters(connection, places)
@@ -95,6 +96,7 @@ def select(connection: Connection, places: Places) -> Selected:
     banding_rules = criteria.banding_rules(
         selection, species, bool(states), places.zones.get("zone")
     )
+    banding_rules += further
     grouping = grouping_of(selection, species, places.names.get("zone", ()))
     _judge_bandings(connection, places, grouping, banding_rules)
     selection = _with_years(connection, selection, banding_rules)

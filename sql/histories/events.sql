@@ -1,4 +1,5 @@
 -- The distinct histories of birds with an encounter after banding, one row per encounter.
+-- With individual covariates each bird has a history of its own; otherwise `bird` is 0.
 -- `slot` is the secondary of a capture, or stands for a resighting or a recovery.
 
 WITH heard_of AS (
@@ -15,11 +16,12 @@ WITH heard_of AS (
 ),
 birds AS (
     SELECT
+        if({each_bird}, heard_of.bird, 0) AS bird,
         grp, cohort, secondary_of(month) AS secondary, state,
-        bird IN (SELECT bird FROM removals) AS removed,
+        heard_of.bird IN (SELECT bird FROM removals) AS removed,
         list_sort(list(event)) AS events
     FROM heard_of
-    GROUP BY bird, grp, cohort, month, state
+    GROUP BY heard_of.bird, grp, cohort, month, state
 ),
 histories AS (
     SELECT row_number() OVER () - 1 AS history, *

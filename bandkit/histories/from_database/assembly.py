@@ -1,15 +1,17 @@
 """Capture histories from the selected records."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bandkit.arrays import distinct_rows
 from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError, UsageError, first_few
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.doubts import unsampled
+from bandkit.histories.from_database.counting import Columns, as_columns, count_releases
 from bandkit.histories.limits import LIMITS
 from bandkit.histories.reduction import merge_equal_rows, take_rows
 from bandkit.selection import values
@@ -45,7 +47,6 @@ _MERGES = (
 )
 
 Periods = tuple[tuple[int, ...], ...]
-Columns = dict[str, NDArray]
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,13 @@ class Assembled:
     warnings: list[Caution]
 
 
-def assemble_histories(selected: Selected, *, robust: bool, with_states: bool) -> Assembled:
-    """One occasion a year, from the first banding year to the last season."""
+def assemble_histories(
+    selected: Selected, covariates: Mapping[str, str], *, robust: bool, with_states: bool
+) -> Assembled:
+    """One occasion a year, from the first banding year to the last season.
+
+    `covariates` has the SQL for each individual covariate.
+    """
     connection, selection = selected.connection, selected.selection
     dates = [
         *date_rules(selection),
@@ -77,7 +83,7 @@ def assemble_histories(selected: Selected, *, robust: bool, with_states: bool) -
             rule=first_rule([*dates, _ALIVE_AFTER_DEATH]),
         )
     )
-    releases = connection.execute(query("histories/releases")).fetchnumpy()
+    releases = count_releases(selected, covariates)
     periods = _periods(selected) if robust else (selection.banding_months,)
     secondary = np.zeros(13, dtype=int)
     for index, months in enumerate(periods):
@@ -92,15 +98,25 @@ def assemble_histories(selected: Selected, *, robust: bool, with_states: bool) -
         )
     )
     refuse_excess(connection, selected.grouping, "history_verdicts", "encountered again")
-    events = connection.execute(query("histories/events", recovery=_RECOVERY)).fetchnumpy()
+    sql = query("histories/events", recovery=_RECOVERY, each_bird=bool(covariates))
+    events = connection.execute(sql).fetchnumpy()
     releases["secondary"] = secondary[releases["month"]]
-    histories = _histories(selected, len(periods), releases, events)
+    histories = _histories(selected, len(periods), releases, events, covariates)
 
     conflicts = [_ALIVE_AFTER_DEATH, *([_TWO_STATES] if has_states else []), *_MERGES]
     rules = [rule for rule in selected.rules if rule.name != "alive"] + conflicts
     audit = take_audit(connection, selection, rules, "history_verdicts")
     warnings = [*_overlap(selected), *unsampled(histories), *_unlinked(selected)]
     return Assembled(histories, periods, audit, warnings)
+
+
+def assemble_recoveries(selected: Selected, covariates: Mapping[str, str]) -> CaptureHistories:
+    """The birds of the m-array, told apart by their individual covariates."""
+    releases = count_releases(selected, covariates)
+    releases["secondary"], releases["state"] = (np.full_like(releases["grp"], n) for n in (0, 1))
+    sql = query("histories/recovery_events", recovery=_RECOVERY)
+    events = selected.connection.execute(sql).fetchnumpy()
+    return _histories(replace(selected, states=(), areas=()), 1, releases, events, covariates)
 
 
 def _months_with_captures(selected: Selected) -> set[int]:
@@ -129,25 +145,34 @@ def _periods(selected: Selected) -> Periods:
 
 
 def _histories(
-    selected: Selected, secondaries: int, releases: Columns, events: Columns
+    selected: Selected,
+    secondaries: int,
+    releases: Columns,
+    events: Columns,
+    covariates: Mapping[str, str],
 ) -> CaptureHistories:
     """A row for each history in `events`, then one per release cell for birds never seen again."""
     start, occasions = selected.years[0], len(selected.seasons)
-    shape = (len(selected.groups), occasions, secondaries, len(selected.states) or 1)
+    _, one_each = np.unique(events["history"], return_index=True)
+    met = {name: column[one_each] for name, column in events.items()}
+    kinds, met["kind"], releases["kind"] = _kinds(selected, covariates, met["bird"], releases)
+    shape = (len(selected.groups), occasions, secondaries, len(selected.states) or 1, len(kinds))
 
     def cells(rows: Columns, year: str) -> NDArray[np.int64]:
-        at = (rows["grp"], rows[year] - start, rows["secondary"], rows["state"] - 1)
+        at = (rows["grp"], rows[year] - start, rows["secondary"], rows["state"] - 1, rows["kind"])
         return np.ravel_multi_index(at, shape)
 
-    _, one_each = np.unique(events["history"], return_index=True)
-    seen_cell, seen = cells(events, "cohort")[one_each], events["birds"][one_each]
+    seen_cell, seen = cells(met, "cohort"), met["birds"]
     released_cell = cells(releases, "year")
     cell, position = np.unique(np.concatenate([released_cell, seen_cell]), return_inverse=True)
     never = np.bincount(position, np.concatenate([releases["birds"], -seen]))
     if (never < 0).any():
-        raise _too_many(selected, np.unravel_index(cell[never < 0], shape), -never[never < 0])
+        lacking = np.unravel_index(cell[never < 0], shape)
+        raise _too_many(selected, lacking, -never[never < 0], covariates)
 
-    group, cohort, secondary, state = np.unravel_index(np.concatenate([seen_cell, cell]), shape)
+    group, cohort, secondary, state, kind = np.unravel_index(
+        np.concatenate([seen_cell, cell]), shape
+    )
     rows = len(group)
     if rows * occasions * secondaries > LIMITS["history cells"]:
         raise InputError(
@@ -174,19 +199,46 @@ def _histories(
         captured=captured.reshape(rows, -1),
         recovered=recovered,
         resighted=resighted,
-        removed=np.concatenate([events["removed"][one_each], np.zeros(len(cell), dtype=bool)]),
+        removed=np.concatenate([met["removed"], np.zeros(len(cell), dtype=bool)]),
         states=selected.states,
         areas=selected.areas,
+        individual={name: kinds[kind, at] for at, name in enumerate(covariates)},
     )
     return merge_equal_rows(take_rows(histories, histories.count > 0))
 
 
-def _too_many(selected: Selected, cells: tuple[NDArray, ...], excess: NDArray) -> InputError:
+def _kinds(
+    selected: Selected, covariates: Mapping[str, str], birds: NDArray, releases: Columns
+) -> tuple[NDArray, NDArray, NDArray]:
+    """The distinct rows of covariates, and which of them each of `birds` and `releases` has."""
+    if not covariates:
+        return np.zeros((1, 0)), np.zeros_like(birds), np.zeros_like(releases["grp"])
+    known = selected.connection.execute(
+        f"SELECT DISTINCT {as_columns(covariates)} bird FROM verdicts "
+        "WHERE banding_rule IS NULL ORDER BY bird"
+    ).fetchnumpy()
+    at = np.searchsorted(known["bird"], birds)
+    columns = [np.concatenate([known[name][at], releases[name]]) + 0.0 for name in covariates]
+    table = np.stack(columns, axis=1)
+    first, kind = distinct_rows(table)
+    return table[first], kind[: len(birds)], kind[len(birds) :]
+
+
+def _too_many(
+    selected: Selected, cells: tuple[NDArray, ...], excess: NDArray, covariates: Mapping[str, str]
+) -> InputError:
     cohorts = [
         f"{' '.join(selected.groups[group].values())} {selected.seasons[year]}"
         f"{f' in {selected.states[state]}' if selected.states else ''} ({birds:,.0f} too many)"
-        for group, year, _, state, birds in zip(*cells, excess, strict=True)
+        for group, year, _, state, _, birds in zip(*cells, excess, strict=True)
     ]
+    if covariates:
+        return InputError(
+            f"More birds encountered again than were released with the same "
+            f"{' and '.join(covariates)}, in {first_few(cohorts, 6, '; ')}. The banding and "
+            "encounter exports disagree on those birds. Export both again with the same "
+            "precision, leave these cohorts out with --years, or do without the covariate."
+        )
     return InputError(
         "More birds encountered again than releases, within one secondary occasion or state of "
         f"{first_few(cohorts, 6, '; ')}. {MISMATCH_ADVICE}"

@@ -1,12 +1,28 @@
 """Counting the selected records into m-arrays, and into points for a map."""
 
+from collections.abc import Mapping
+
 import numpy as np
+from numpy.typing import NDArray
 
 from bandkit.errors import UsageError
 from bandkit.histories.limits import LIMITS
 from bandkit.histories.marray import MArray
 from bandkit.selection.selected import Selected
 from bandkit.store.queries import query
+
+Columns = dict[str, NDArray]
+
+
+def count_releases(selected: Selected, values: Mapping[str, str]) -> Columns:
+    """Birds by group, year, month and state, and by each of these SQL `values`."""
+    releases = "judged_releases" if values else "release_counts"
+    sql = query("histories/releases", releases=releases, values=as_columns(values))
+    return selected.connection.execute(sql).fetchnumpy()
+
+
+def as_columns(values: Mapping[str, str]) -> str:
+    return "".join(f'({sql})::DOUBLE AS "{name}", ' for name, sql in values.items())
 
 
 def count_marray(selected: Selected) -> MArray:
@@ -18,7 +34,7 @@ def count_marray(selected: Selected) -> MArray:
         )
     released = np.zeros((len(selected.groups), len(years)))
     recoveries = np.zeros((*released.shape, len(seasons)))
-    cells = selected.connection.execute(query("histories/releases")).fetchnumpy()
+    cells = count_releases(selected, {})
     np.add.at(released, (cells["grp"], cells["year"] - years[0]), cells["birds"])
     cells = selected.connection.execute(query("histories/recoveries")).fetchnumpy()
     recoveries[cells["grp"], cells["year"] - years[0], cells["season"] - years[0]] = cells["birds"]

@@ -11,6 +11,7 @@ import pytest
 
 import bandkit
 from bandkit.errors import InputError, UsageError
+from bandkit.histories.doubts import covariate_codes
 from bandkit.histories.formats.history_csv import history_csv_text
 from bandkit.histories.formats.inp.writer import inp_text
 from bandkit.histories.formats.options import DataFile
@@ -66,6 +67,7 @@ def test_real_files_give_each_bird_its_values(reference, case, model):
     assert list(birds.individual) == names
     assert found == +expected
     assert birds.birds == described["records_or_birds"]
+    assert not [*covariate_codes(birds)]
 
 
 def measured_birds(seed, **shape):
@@ -216,3 +218,23 @@ def test_names_must_be_free_for_formulas(saved, names, complaint):
 def test_counts_of_birds_have_no_covariates(saved, name, text):
     with pytest.raises(UsageError, match="Leave out --individual"):
         read_histories(saved(text, name, individual="mass"))
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd", "is_code"),
+    [
+        ((900, 80), -999, True),
+        ((900, 80), 9999, True),
+        ((900, 80), 0, True),
+        ((0, 1), 99, True),
+        ((900, 80), 999, False),
+        ((0, 1), 0, False),
+        ((0, 60), -99, False),
+        ((3, 1), -1, False),
+    ],
+)
+def test_a_code_for_no_value_is_warned_of(usual, odd, is_code):
+    birds = random_birds(3)
+    values = np.random.default_rng(3).normal(*usual, len(birds.count)).round(1)
+    values[:3] = odd
+    assert len([*covariate_codes(replace(birds, individual={"mass": values}))]) == is_code
