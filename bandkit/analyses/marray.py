@@ -1,6 +1,7 @@
 """m-arrays, their summaries and the audit of the selection."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from bandkit.analyses.study import Study
 from bandkit.documents.counts import LiveMArrayDocument, MArrayDocument
 from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.result import Brief
+from bandkit.files.writing import write_file
 from bandkit.histories.live_marray import LiveMArray, live_marray
 from bandkit.histories.marray import MArray
 from bandkit.histories.reduction import to_marray
@@ -40,41 +42,50 @@ class MArrayResult(Brief):
         return render(self.document)
 
 
-def marray(study: Study, *, live: bool = False) -> MArrayResult:
+def marray(study: Study, *, live: bool = False, report: Path | str | None = None) -> MArrayResult:
     """The dead-recovery m-array of each group.
 
     Args:
         study: The data and their selection.
         live: Count each release against the next recapture or recovery, by state if there are any.
             A data file read for a model without recoveries always is.
+        report: An HTML file to write, with plots, a map, the m-arrays and the audit.
     """
-    result = _counted(study, live)
+    result, dataset = _counted(study, live, with_places=report is not None)
     fail_on_warnings(study.fail_on, result.document["warnings"])
+    if report is not None:
+        from bandkit.reports.results.marray_page import marray_page
+
+        write_file(
+            Path(report), marray_page(result.document, dataset.places, dataset.regions).html()
+        )
     return result
 
 
-def _counted(study: Study, live: bool) -> MArrayResult:
+def _counted(study: Study, live: bool, with_places: bool) -> tuple[MArrayResult, Dataset]:
     model = MODELS.get(study.model or "")
     if live or (study.data is not None and model and not model.uses_recoveries):
         dataset = load_dataset(study, live=True, with_states=True, individual=False)
         counted = live_marray(dataset.histories, study.age_classes)
-        return MArrayResult(counted, _live_document(counted, dataset))
+        return MArrayResult(counted, _live_document(counted, dataset)), dataset
     if study.data is None:
         with selected_records(study) as selected:
-            array, dataset = _from_database(selected)
+            array, dataset = _from_database(selected, with_places)
     else:
         array, dataset = _from_file(study)
-    return MArrayResult(array, _document(array, dataset))
+    return MArrayResult(array, _document(array, dataset)), dataset
 
 
-def _from_database(selected: "Selected") -> tuple[MArray, Dataset]:
-    from bandkit.histories.from_database.counting import count_marray
+def _from_database(selected: "Selected", with_places: bool) -> tuple[MArray, Dataset]:
+    from bandkit.histories.from_database.counting import banding_regions, count_marray, map_points
 
     array, audit = count_marray(selected), selected.audit
     doubts = selected.doubts()
     dataset = Dataset(
         array.to_histories(), selected.inputs, selected.applied, audit.rows, audit.totals
     )
+    if with_places:  # which take a pass over the records
+        dataset = replace(dataset, places=map_points(selected), regions=banding_regions(selected))
     warnings = doubts.warnings + not_pre_season(banded_out_of_time(selected))
     return array, replace(dataset, warnings=warnings, marks=doubts.marks)
 

@@ -36,7 +36,7 @@ def test_a_report_is_quiet_self_contained_and_fits_a_phone(browser, results, nam
     assert requests == [address]
     assert complaints == []
     assert page.locator("script, img, iframe, object").count() == 0
-    assert page.locator(".panel svg").first.bounding_box()["height"] > 50
+    assert page.locator(".panel svg:visible").first.bounding_box()["height"] > 50
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert (HOSTILE in page.inner_text("body")) == (name in ("hostile", "comparison"))
     page.close()

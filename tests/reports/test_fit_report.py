@@ -13,16 +13,12 @@ from bandkit.reports.fit.html import fit_page
 from bandkit.reports.fit.text import fit_text
 from bandkit.reports.plots.charts import Point, series_plot
 from bandkit.reports.plots.maps import map_plot
+from tests.reports.documents import drawn, read, section_of
 from tests.reports.hostile import HOSTILE
 
 
-def read(folder):
-    return json.loads((folder / "result.json").read_text())
-
-
 def section(folder, title):
-    html = (folder / "report.html").read_text(encoding="utf-8")
-    return re.search(f"<h2>{title}</h2>(.*?)</section>", html, re.DOTALL)[1]
+    return section_of((folder / "report.html").read_text(encoding="utf-8"), title)
 
 
 def test_the_summary_gives_the_estimates_and_every_doubt(results):
@@ -56,7 +52,7 @@ def test_non_convergence_comes_first(results):
 
 def test_the_movement_matrix_has_a_row_for_each_state_left(results):
     psi = [row for row in read(results / "hostile")["estimates"] if row["parameter"] == "Psi"]
-    matrix = section(results / "hostile", "Estimates").split("Movement matrix, Psi")[1]
+    matrix = section(results / "hostile", "Estimates").split("Movement matrix, Psi", 1)[1]
     written = re.findall(r'y="(\d+)" text-anchor="middle"[^>]*>(0\.\d+)<', matrix)[:4]
     assert [text for _, text in written] == [f"{row['estimate']:.3f}" for row in psi]
     assert written[0][0] == written[1][0] != written[2][0]
@@ -83,6 +79,37 @@ def test_a_damaged_result_is_refused_and_the_report_kept(results, tmp_path, dama
     assert (tmp_path / "report.html").read_text() == "earlier"
 
 
+def test_estimates_follow_the_summary(results):
+    html = (results / "inconclusive/report.html").read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*?)</h2>", html)[:2] == ["Summary", "Estimates"]
+    assert '<div class="panel wide">' in section_of(html, "Estimates")
+
+
+def test_of_many_marrays_the_worst_are_shown_and_the_rest_counted(results):
+    document = read(results / "inconclusive")
+    marrays = document["checks"]["goodness_of_fit"]["marrays"]
+    marrays[:] = [{**marrays[0], "labels": {"region": f"r{n}"}} for n in range(300)]
+    marrays[170]["observed"] = [[3 * n for n in row] for row in marrays[0]["observed"]]
+    for title in ("m-arrays", "Goodness of fit"):
+        html = drawn(document, title)
+        shown = list(dict.fromkeys(re.findall(r"region (r\d+)", html)))
+        assert (shown[0], len(shown)) == ("r170", 24)
+        assert "Of the 300 m-arrays, only the 24" in html
+
+
+def test_a_table_of_thousands_of_rows_is_left_to_the_csv(results):
+    document = read(results / "inconclusive")
+    rows = [row for row in document["estimates"] if row["parameter"] == "S"]
+    document["data"]["groups"] = [{"age": "adult", "region": f"r{n}"} for n in range(300)]
+    document["estimates"] = [
+        {**row, "at": {**row["at"], "region": f"r{n}"}} for n in range(300) for row in rows
+    ]
+    html = drawn(document, "Estimates")
+    assert html.count('class="strand"') == 300
+    assert "2,100 rows are too many to show. estimates.csv" in html
+    assert "<table" not in html
+
+
 def test_the_map_joins_the_aleutians_and_counts_what_it_leaves_off():
     html = map_plot({"Birds": [[179.5, 52, 3], [-177, 52, 2], [-165, 54, 1], [10, 50, 7]]})
     across = [int(x) for x in re.findall(r'<circle cx="(\d+)" cy="\d+" r="[\d.]+"/>', html)]
@@ -96,7 +123,7 @@ def test_awkward_values_are_drawn_inside_the_plot(values):
     html = series_plot([Point(2000 + n, value) for n, value in enumerate(values)], y_title="S")
     spots = re.findall(r'd="M([\d.]+) ([\d.]+)m', html)
     assert spots
-    assert all(0 < float(x) < 460 and 0 < float(y) < 270 for x, y in spots)
+    assert all(0 < float(x) < 900 and 0 < float(y) < 270 for x, y in spots)
 
 
 def test_a_maximum_likelihood_report_imports_nothing_heavy(results, tmp_path):

@@ -37,6 +37,7 @@ def drawn(rows, outlines=None):
         "data": {
             "groups": [{"age": "adult", "region": place} for place in places],
             "years": [2001],
+            "summaries": [{}],
         },
     }
     if outlines:
@@ -122,5 +123,5 @@ def test_users_text_stays_text():
 
 def test_many_regions_are_thin_lines_with_their_intervals_folded():
     html = drawn([own for n in range(17) for own in yearly(f"r{n}", [2001, 2002], n / 50)], {})
-    shown, folded = html.split("<details>")[:2]
+    shown, folded = re.sub('<svg class="for-narrow".*?</svg>', "", html).split("<details")[:2]
     assert shown.count('class="strand"') == folded.count('class="panel-title"') == 17

@@ -16,15 +16,32 @@ Key = TypeVar("Key", bound=Hashable)
 INCOMPLETE = "incomplete data"
 
 _MOST_DECIMALS = 20
-_CLASSES = ("age", "young", "direct", "cohort", "secondary", "state", "to", "area")
+_CLASSES = ("age", "young", "direct", "cohort", "secondary", "state", "to", "area", "mixture")
 _DERIVED = {
     "p_star": "capture at least once in an occasion",
     "harvest_rate": "shot and retrieved: f over the reporting rate",
     "kill_rate": "shot, whether or not retrieved",
     "natural_mortality": "death from causes other than those counted as harvest",
     "hunting_share": "the share of all deaths that hunting makes up",
+    "pi": "the share of birds in a hidden class, at banding",
+    "S_overall": "survival from the first interval to the end of the last",
+    "N": "birds present on the occasion",
     "N_fall": "birds alive in August: the harvest over the harvest rate",
     "N_spring": "birds alive in the February before: N_fall over summer survival",
+}
+HEADLINES = {
+    "S": "annual survival",
+    "Phi": "apparent annual survival",
+    "S_overall": "survival over the whole study",
+    "f": "recovery rate",
+    "r": "share of deaths reported",
+    "harvest_rate": "harvest rate",
+    "kill_rate": "kill rate",
+    "S_winter": "survival from August to February",
+    "S_summer": "survival from February to August",
+    "pi": "share of birds at banding",
+    "N": "number of birds present",
+    "N_fall": "fall abundance",
 }
 _DOUBTS = {"confounded": "not identifiable: confounded", "boundary": "not identifiable: boundary"}
 
@@ -43,6 +60,18 @@ def meanings(document: FitDocument) -> dict[str, str]:
     return _DERIVED | {own["name"]: own["meaning"] for own in rates}
 
 
+def headline(name: str, document: FitDocument) -> str:
+    """A few words for one of the main estimates; for the others, none."""
+    if name == "S" and not document["data"]["summaries"]:
+        name = "Phi"  # without recoveries, emigration looks like death
+    return HEADLINES.get(name, "")
+
+
+def axis_title(name: str, document: FitDocument) -> str:
+    words = headline(name, document)
+    return words[0].upper() + words[1:] if words else name
+
+
 def scale_of(document: FitDocument) -> str:
     """Words for the scale of coefficients and random effects."""
     links = {own.get("link", "logit") for own in document["structure"]["parameters"]}
@@ -57,7 +86,7 @@ def class_of(row: Row, document: FitDocument) -> dict[str, Any]:
 
 def years_of(row: Row) -> list[int]:
     """Empty for a row that holds in every year, or sums over some."""
-    if row["parameter"] == "hunting_share":
+    if row["parameter"] in ("hunting_share", "S_overall"):
         return []
     return [row["at"]["time"]] if "time" in row["at"] else row.get("years", [])
 

@@ -44,6 +44,8 @@ class Plot:
 
     @property
     def name(self) -> str:
+        if self.title.startswith(f"{self.about} "):
+            return self.title
         return ": ".join(filter(None, (self.about, self.title)))
 
 

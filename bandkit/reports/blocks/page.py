@@ -23,6 +23,7 @@ NOTHING = Markup()
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _DENSE_COLUMNS, _SHORT = 14, 28
+_UNFOLDED_ROWS, _LONGEST_PRINTED = 24, 30_000  # the last in characters of HTML
 
 
 @dataclass(frozen=True)
@@ -112,11 +113,22 @@ def facts(pairs: Mapping[str, Any], *, digits: int = 3) -> Markup:
 
 
 def folded(summary: str, *blocks: Markup) -> Markup:
-    """Blocks that open with a click, and always in print."""
+    """Blocks that open with a click, and in print unless they would fill pages."""
     if not any(blocks):
         return NOTHING
+    inside = NOTHING.join(blocks)
     wrapper = Markup("<details><summary>{}</summary>{}</details>")
-    return Block.of(wrapper.format(summary, NOTHING.join(blocks)), _plots_in(blocks))
+    if len(inside) > _LONGEST_PRINTED:
+        wrapper = Markup(
+            '<details class="long"><summary>{}'
+            '<span class="unprinted"> (long: open it on screen to print it)</span>'
+            "</summary>{}</details>"
+        )
+    return Block.of(wrapper.format(summary, inside), _plots_in(blocks))
+
+
+def folded_if_long(rows: int, table: Markup) -> Markup:
+    return table if rows <= _UNFOLDED_ROWS else folded(f"Table of all {rows:,}", table)
 
 
 def table(

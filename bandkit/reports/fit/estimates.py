@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from statistics import fmean
 
 from markupsafe import Markup
 
 from bandkit.documents.common import EstimateRow
 from bandkit.documents.fit import FitDocument
+from bandkit.documents.maps import PLACE_LABELS
 from bandkit.documents.provenance import is_extended
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import (
     INCOMPLETE,
     Row,
+    axis_title,
     class_of,
     figures_text,
     grouped,
@@ -27,13 +30,18 @@ from bandkit.reports.blocks.estimate_rows import (
     years_of,
 )
 from bandkit.reports.blocks.page import Marked, Section
+from bandkit.reports.fit.curves import curve_blocks
 from bandkit.reports.fit.places import map_blocks
+from bandkit.reports.fit.summary import condition_sentences
 from bandkit.reports.plots.charts import Point, interval_plot, series_plot
 from bandkit.reports.plots.heat_map import Grid, heat_map
 
-_IN_ONE_PANEL, _MOST_SERIES, _MOST_PANELS, _UNFOLDED = 3, 6, 40, 24
-_ON_ONE_AXIS = 12
-_SERIES_FIRST = ("to", "area", "secondary", "age", "young", "cohort")
+_IN_ONE_PANEL, _MOST_SERIES, _MOST_PANELS = 3, 6, 40
+_ON_ONE_AXIS, _UNFOLDED_POINTS = 12, 60
+_MOST_ROWS = 2000
+"""Of one table or folded plot. More would slow the page, and nobody would read them there."""
+_BARS = "Bars are 95% intervals."
+_SERIES_FIRST = ("to", "area", "secondary", "mixture", "age", "young", "cohort")
 
 
 def estimates_section(document: FitDocument) -> Section:
@@ -42,29 +50,32 @@ def estimates_section(document: FitDocument) -> Section:
     rows = [r for r in document["estimates"] if "forecast" not in r and r["parameter"] not in added]
     by_name = grouped(rows, lambda row: row["parameter"])
     yearly = [name for name in by_name if name in meaning and any(map(years_of, by_name[name]))]
+    yearly.sort(key=lambda name: name not in ("S", "Phi"))  # annual survival before its parts
     gaps = [
         row for row in rows if years_of(row) and row["parameter"].partition(".")[0] not in meaning
     ]
     steady = [row for row in rows if row["parameter"] not in yearly and row not in gaps]
-    rates = [row for row in steady if _rate_of(row) in meaning]
+    rates = _by_place([row for row in steady if _rate_of(row) in meaning], document)
     spreads = [row for row in steady if _rate_of(row) not in meaning]
     blocks = [
         page.note(
             "Estimates are posterior means, with their SDs and 95% credible intervals."
             if document["method"] == "bayes"
             else "Intervals are 95% Wald intervals, on the logit scale for probabilities."
-        )
+        ),
+        page.note(conditions := " ".join(condition_sentences(document))),
     ]
     for name in yearly:
         blocks += [
             page.heading(f"{name} \N{EM DASH} {meaning[name]}"),
-            *_yearly(by_name[name], document),
-            page.folded(f"Table of {name} by year", estimate_table(by_name[name])),
+            *_yearly(by_name[name], document, conditions),
+            page.folded(f"Table of {name} by year", estimate_table(by_name[name], "estimates.csv")),
         ]
     blocks += _forecasts(document)
     blocks += map_blocks(document)
     if rates:
-        blocks += [page.heading("Means and constant rates"), *_steady(rates)]
+        blocks += [page.heading("Means and constant rates"), *_steady(rates, conditions)]
+    blocks += curve_blocks(document)
     blocks += _movement(by_name.get("Psi", []), "to", "State reached", document)
     blocks += _movement(by_name.get("tau", []), "area", "Recovery area", document)
     if spreads:
@@ -112,7 +123,9 @@ def extension_section(document: FitDocument) -> Section:
     )
 
 
-def estimate_table(rows: Sequence[Row]) -> Markup:
+def estimate_table(rows: Sequence[Row], file: str = "result.json") -> Markup:
+    if len(rows) > _MOST_ROWS:
+        return page.note(f"These {len(rows):,} rows are too many to show. {file} has them all.")
     names = variables(rows)
     body = []
     for row in rows:
@@ -141,6 +154,20 @@ def _rate_of(row: Row) -> str:
     return str(row["parameter"]).replace(".first", ".mean").partition(".mean")[0]
 
 
+def _by_place(rows: list[EstimateRow], document: FitDocument) -> list[EstimateRow]:
+    """Each parameter's places in the order of the data, which a covariate's values can upset."""
+    groups = document["data"]["groups"]
+    places = dict.fromkeys((label, own.get(label)) for own in groups for label in PLACE_LABELS)
+    order = {place: rank for rank, place in enumerate(places)}
+    return [
+        row
+        for own in grouped(rows, lambda row: row["parameter"]).values()
+        for row in sorted(
+            own, key=lambda r: [order.get((k, r["at"].get(k)), -1) for k in PLACE_LABELS]
+        )
+    ]
+
+
 def _forecasts(document: FitDocument) -> list[Markup]:
     rows = [row for row in document["estimates"] if "forecast" in row]
     note = (
@@ -150,15 +177,22 @@ def _forecasts(document: FitDocument) -> list[Markup]:
     return [page.heading("Forecasts"), _short_or_folded(rows), page.note(note)] if rows else []
 
 
-def _yearly(rows: list[EstimateRow], document: FitDocument) -> Iterator[Markup]:
-    name, doubt = rows[0]["parameter"], doubt_legend(rows)
+def _yearly(rows: list[EstimateRow], document: FitDocument, conditions: str) -> Iterator[Markup]:
+    name = rows[0]["parameter"]
+    plot = partial(
+        series_plot,
+        y_title=axis_title(name, document),
+        about=f"{name} by year",
+        doubt=doubt_legend(rows),
+        caption=f"{_BARS} {conditions}".strip(),
+    )
     free = [(row, class_of(row, document)) for row in rows if not row["fixed"]]
     counts = {
         key: len({own.get(key) for _, own in free}) for _, labels in free[:1] for key in labels
     }
     many = max(counts, key=counts.__getitem__, default="")
     if counts.get(many, 0) <= _MOST_SERIES:
-        yield series_plot(_yearly_points(rows, document), y_title=name, doubt=doubt)
+        yield plot(_yearly_points(rows, document))
         return
     points = [
         estimate_point(
@@ -170,12 +204,11 @@ def _yearly(rows: list[EstimateRow], document: FitDocument) -> Iterator[Markup]:
         for row, labels in free
         for year in years_of(row)
     ]
-    caption = f"A line for each {many}, without its intervals."
-    yield series_plot(points, y_title=name, doubt=doubt, caption=caption, strands=True)
-    if counts[many] <= _MOST_PANELS:
+    caption = f"A line for each {many}, without its intervals. {conditions}".strip()
+    yield plot(points, caption=caption, strands=True)
+    if counts[many] <= _MOST_PANELS and len(points) <= _MOST_ROWS:
         apart = (replace(point, series=point.panel, panel=point.series) for point in points)
-        plot = series_plot(apart, y_title=name, doubt=doubt)
-        yield page.folded(f"Plots of {name} for each {many}, with intervals", plot)
+        yield page.folded(f"Plots of {name} for each {many}, with intervals", plot(apart))
 
 
 def _yearly_points(rows: list[EstimateRow], document: FitDocument) -> Iterator[Point]:
@@ -190,20 +223,29 @@ def _yearly_points(rows: list[EstimateRow], document: FitDocument) -> Iterator[P
         )
 
 
-def _steady(rows: list[EstimateRow]) -> list[Markup]:
+def _steady(rows: list[EstimateRow], conditions: str) -> list[Markup]:
     free = [row for row in rows if not row["fixed"]]
     # A row's labels say that it is a region's, so its name need not.
     short = ({**row, "parameter": "".join(row["parameter"].partition(".mean")[:2])} for row in free)
     points = [estimate_point(row, row_name(row)) for row in short]
     if len(points) > _ON_ONE_AXIS:  # on one axis, survival would squeeze recovery rates together
         points = [replace(own, panel=_rate_of(row)) for own, row in zip(points, free, strict=True)]
-    plot = interval_plot(points, x_title="Estimate", doubt=doubt_legend(rows), same_scale=False)
-    return [plot if len(points) > 1 else page.NOTHING, _short_or_folded(rows)]
+    plot = interval_plot(
+        points if 1 < len(points) <= _MOST_ROWS else [],
+        x_title="Estimate",
+        about="Means and constant rates",
+        caption=f"{_BARS} {conditions}".strip(),
+        doubt=doubt_legend(rows),
+        same_scale=False,
+    )
+    if len(points) > _UNFOLDED_POINTS:
+        plot = page.folded(f"Plot of all {len(points):,}", plot)
+    return [plot, _short_or_folded(rows)]
 
 
 def _short_or_folded(rows: list[EstimateRow]) -> Markup:
     table = estimate_table(rows)
-    return table if len(rows) <= _UNFOLDED else page.folded(f"Table of all {len(rows)}", table)
+    return page.folded_if_long(len(rows), table)
 
 
 def _movement(
@@ -223,9 +265,10 @@ def _movement(
         "?" in text for grid in grids for line in grid.texts or () for text in line
     )
     caption += f" Some rest on {INCOMPLETE}." * any(row.get("incomplete") for row in rows)
+    about = f"Movement matrix, {rows[0]['parameter']}"
     return [
-        page.heading(f"Movement matrix, {rows[0]['parameter']}"),
-        heat_map(grids, x_title=x_title, y_title="State left", caption=caption),
+        page.heading(about),
+        heat_map(grids, x_title=x_title, y_title="State left", about=about, caption=caption),
     ]
 
 

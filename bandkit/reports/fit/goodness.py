@@ -15,6 +15,8 @@ from bandkit.reports.plots.charts import Curve, density_plot
 from bandkit.reports.plots.heat_map import RESIDUALS, Grid, heat_map
 
 _UNFOLDED, _MOST_OPEN = 2, 8
+_MOST_SHOWN, _MOST_CELLS = 24, 40_000
+"""Of the m-arrays. A continent's have a million cells, which no browser opens quickly."""
 _SUMMARY = {
     "releases": "Banded",
     "direct": "Direct recoveries",
@@ -42,8 +44,9 @@ def marray_section(document: FitDocument) -> Section:
         [labels_text(group), *(_count(cast(Row, summary)[key]) for key in _SUMMARY)]
         for group, summary in zip(data["groups"], data["summaries"] or (), strict=False)
     )
-    blocks = [page.table(["Group", *_SUMMARY.values()], rows, digits=2)]
-    marrays = _starred(goodness["marrays"], document) if goodness else []
+    summary = page.table(["Group", *_SUMMARY.values()], rows, digits=2)
+    marrays, omission = _shown(goodness["marrays"] if goodness else [], document)
+    blocks = [page.folded_if_long(len(data["groups"]), summary), page.note(omission)]
     blocks += [page.note(f"* {sentence}") for sentence in mark_sentences(marks_of(document))]
     if any(marray["encounter"] == "recaptures" for marray in marrays):
         blocks.append(
@@ -60,7 +63,7 @@ def marray_section(document: FitDocument) -> Section:
         else:
             tables.append(page.folded(title, _counts(marray, "observed")))
     if len(tables) > _MOST_OPEN:
-        tables = [page.folded(f"All {len(tables)} m-arrays", *tables)]
+        tables = [page.folded(f"{len(tables)} m-arrays", *tables)]
     return Section("m-arrays", blocks + tables)
 
 
@@ -68,7 +71,8 @@ def goodness_section(document: FitDocument) -> Section:
     checks = document["checks"]
     blocks: list[Markup] = []
     if goodness := checks["goodness_of_fit"]:
-        blocks += _overall({**goodness, "marrays": _starred(goodness["marrays"], document)})
+        marrays, omission = _shown(goodness["marrays"], document)
+        blocks += _overall({**goodness, "marrays": marrays}, omission)
     if simulated := checks["bootstrap"]:
         failed = f" Another {simulated['failed']} could not be fitted." * bool(simulated["failed"])
         blocks += [
@@ -84,7 +88,7 @@ def goodness_section(document: FitDocument) -> Section:
     return Section("Goodness of fit", blocks)
 
 
-def _overall(goodness: Row) -> Iterator[Markup]:
+def _overall(goodness: Row, omission: str) -> Iterator[Markup]:
     parts = goodness["parts"] + [{**goodness, "name": "all"}] * (len(goodness["parts"]) > 1)
     rows = ([part["name"], *_figures(part)] for part in parts)
     yield page.table(["Counts", "Chi-square", "df", "c-hat", "p"], rows, digits=2)
@@ -95,18 +99,24 @@ def _overall(goodness: Row) -> Iterator[Markup]:
         + f" {left_out:g} releases that ended in removal at a resighting are left out."
         * bool(left_out)
     )
+    yield page.note(omission)
     for encounter, marrays in grouped(goodness["marrays"], lambda own: own["encounter"]).items():
         yield page.heading(f"Observed against expected {encounter}")
         residuals = heat_map(
             map(_residuals, marrays),
             x_title=f"Year of the {encounter}",
             y_title="Released",
+            about=f"Residuals of {encounter}",
             shades=RESIDUALS,
             caption="Freeman-Tukey residuals: orange is more birds than expected, blue fewer. "
             "About 1 cell in 20 passes 2 by chance. A band of one colour points to a missing term.",
         )
         is_long = len(marrays) > _MOST_OPEN
-        yield page.folded(f"Residuals of all {len(marrays)}", residuals) if is_long else residuals
+        yield (
+            page.folded(f"Residuals of {len(marrays)} m-arrays", residuals)
+            if is_long
+            else residuals
+        )
         expected = (_counts(marray, "expected", _title(marray)) for marray in marrays)
         yield page.folded(f"Tables of expected {encounter}", *expected)
     if check := goodness["freeman_tukey"]:
@@ -136,14 +146,12 @@ def _recapture_tests(tests: Row) -> list[Markup]:
         f"{tests['birds_left_out']:g} birds with unsampled occasions are left out."
         * bool(tests["birds_left_out"]),
     ]
+    header = ["Group", "Test", "Chi-square", "df", "c-hat", "p"]
+    table = page.table(header, [*rows, ["all", "all", *figures(tests)]], digits=2)
     return [
         page.heading("Tests of the live recaptures"),
         page.note(" ".join(remarks)),
-        page.table(
-            ["Group", "Test", "Chi-square", "df", "c-hat", "p"],
-            [*rows, ["all", "all", *figures(tests)]],
-            digits=2,
-        ),
+        page.folded_if_long(len(rows), table),
         page.facts({row["test"]: _TESTS[row["test"]] for row in tests["tests"]}),
     ]
 
@@ -159,6 +167,26 @@ def _title(marray: Row) -> str:
 
 def _year(label: str) -> int:
     return int(label.split("/")[0].rstrip("*"))
+
+
+def _shown(marrays: Sequence[Row], document: FitDocument) -> tuple[list[Row], str]:
+    """All, or else those that fit worst, with a sentence that says so."""
+    largest = max((len(own["rows"]) * len(own["columns"]) for own in marrays), default=0)
+    room = min(_MOST_SHOWN, max(1, _MOST_CELLS // (largest or 1)))
+    if len(marrays) <= room:
+        return _starred(marrays, document), ""
+    worst = sorted(marrays, key=_misfit, reverse=True)[:room]
+    return _starred(worst, document), (
+        f"Of the {len(marrays):,} m-arrays, only the {room} with the largest residuals are shown, "
+        "worst first. result.json has them all."
+    )
+
+
+def _misfit(marray: Row) -> float:
+    """By how many SDs the squared residuals pass what chance gives, roughly."""
+    counted = (np.array(marray["expected"]) >= 1) | (np.array(marray["observed"]) > 0)
+    squares = _freeman_tukey(marray)[counted] ** 2
+    return float((squares.sum() - squares.size) / np.sqrt(2 * squares.size + 1))
 
 
 def _starred(marrays: Sequence[Row], document: FitDocument) -> list[Row]:
@@ -208,11 +236,14 @@ def _count(birds: float | None) -> float | None:
     return int(birds) if birds is not None and birds == int(birds) else birds
 
 
-def _residuals(marray: Row) -> Grid:
+def _freeman_tukey(marray: Row) -> np.ndarray:
     observed, expected = np.array(marray["observed"]), np.array(marray["expected"])
-    residuals = np.sqrt(observed) + np.sqrt(observed + 1) - np.sqrt(4 * expected + 1)
+    return np.sqrt(observed) + np.sqrt(observed + 1) - np.sqrt(4 * expected + 1)
+
+
+def _residuals(marray: Row) -> Grid:
     possible, first = _possible(marray)
-    values = np.where(possible, residuals, np.nan)[:, first:].tolist()
+    values = np.where(possible, _freeman_tukey(marray), np.nan)[:, first:].tolist()
     return Grid(marray["rows"], marray["columns"][first:], values, _title(marray))
 
 

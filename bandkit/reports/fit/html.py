@@ -1,19 +1,25 @@
 """A fit's HTML report, made from its JSON document alone."""
 
 from bandkit.documents.fit import FitDocument
+from bandkit.errors import first_few
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import labels_text
 from bandkit.reports.blocks.page import Section
+from bandkit.reports.blocks.subject import subtitle
+from bandkit.reports.fit.curves import covariate_table
+from bandkit.reports.fit.diagnostics import diagnostics_section
 from bandkit.reports.fit.estimates import estimates_section, extension_section
 from bandkit.reports.fit.goodness import goodness_section, marray_section
+from bandkit.reports.fit.methods import methods_section
 from bandkit.reports.fit.priors import correlation_section, priors_section
 from bandkit.reports.fit.summary import (
     NOT_CONVERGED,
+    condition_sentences,
     estimate_sentences,
     fit_description,
+    fit_subject,
     verdict_sentences,
 )
-from bandkit.reports.fit.text import headline_figures
 from bandkit.reports.plots.maps import map_plot
 
 
@@ -21,27 +27,32 @@ def fit_page(document: FitDocument) -> page.Page:
     provenance = {**document["provenance"], "priors": None}  # they have their own section
     sections = [
         _summary(document),
-        _data(document),
-        marray_section(document),
         estimates_section(document),
         extension_section(document),
-        _model(document),
         correlation_section(document),
+        methods_section(document),
+        _data(document),
+        marray_section(document),
+        _model(document),
         goodness_section(document),
-        _diagnostics(document),
+        diagnostics_section(document),
         priors_section(document),
         page.provenance_section({"provenance": provenance}),
     ]
     return page.Page(
-        f"Survival by the {document['model']} model",
+        fit_subject(document).title("survival", document["data"]["years"]),
         sections,
-        subtitle=fit_description(document),
+        subtitle=subtitle(f"The {document['model']} model: {fit_description(document)}", document),
         alarm="" if document["diagnostics"]["converged"] else NOT_CONVERGED,
     )
 
 
 def _summary(document: FitDocument) -> Section:
-    sentences = [*estimate_sentences(document), *verdict_sentences(document)]
+    sentences = [
+        *estimate_sentences(document),
+        *condition_sentences(document),
+        *verdict_sentences(document),
+    ]
     doubts = [page.heading("Reasons for doubt"), page.cautions(document["warnings"])]
     none = [page.paragraph("The fit converged, and raised no warning.")]
     return Section(
@@ -56,9 +67,13 @@ def _summary(document: FitDocument) -> Section:
 
 def _data(document: FitDocument) -> Section:
     data, places = document["data"], document["places"]
+    regions = data.get("regions", {})
     about = {
         "Birds": f"{data['birds']:,.0f}, with {data['histories']:,} distinct histories",
-        "Groups, by age at banding": "; ".join(map(labels_text, data["groups"])),
+        "Groups, by age at banding": first_few(list(map(labels_text, data["groups"])), 12, "; "),
+        "Banded in": "; ".join(
+            f"{place or 'unrecorded'}: {n:,.0f}" for place, n in regions.items()
+        ),
         "Secondary occasions": max(data["secondaries"]) > 1 and sorted({*data["secondaries"]}),
         "States": data["states"],
         "Recovery areas": data["areas"],
@@ -69,6 +84,7 @@ def _data(document: FitDocument) -> Section:
         "Data",
         [
             page.facts({name: value or None for name, value in about.items()}),
+            covariate_table(document),
             page.audit_table(document["audit"], document["totals"]),
             page.folded("The selection, with its defaults", page.facts(flags)),
             map_plot(
@@ -116,21 +132,3 @@ def _model(document: FitDocument) -> Section:
             *borders,
         ],
     )
-
-
-def _diagnostics(document: FitDocument) -> Section:
-    diagnostics = document["diagnostics"]
-    modes = diagnostics["modes"]
-    figures = {
-        "converged": diagnostics["converged"],
-        **headline_figures(document),
-        "draws": diagnostics["draws"],
-        "-2 log L of each mode": "; ".join(f"{mode:.2f}" for mode in modes if len(modes) > 1),
-    }
-    rule = {
-        "bayes": "A fit has converged when every R-hat is under 1.01, every bulk and tail "
-        "effective sample size (ESS) reaches 400, and under 0.1% of the draws diverged.",
-        "mle": "A fit has converged when the likelihood has no slope left at the best of several "
-        "starts. Confounded and boundary parameters do not count as estimable.",
-    }
-    return Section("Diagnostics", [page.facts(figures), page.note(rule[document["method"]])])

@@ -19,7 +19,6 @@ _BINS = (
 )
 _NO_BINS = "This model takes the kill off survival itself, so additive harvest gives a rho of 0."
 _PRIORS = {"lkj": "LKJ", "uniform": "Uniform", "wishart": "Wishart", "gamma": "Gamma"}
-_UNFOLDED = 24
 
 
 def correlation_section(document: FitDocument) -> Section:
@@ -86,7 +85,7 @@ def priors_section(document: FitDocument) -> Section:
                 "Overlap is the area that prior and posterior share. Near 100%, the data added "
                 "nothing; under about 35%, they decide the result."
             ),
-            table if len(rows) <= _UNFOLDED else page.folded(f"Table of all {len(rows)}", table),
+            page.folded_if_long(len(rows), table),
         ],
     )
 
@@ -107,7 +106,9 @@ def _sensitivity(sensitivity: Row, title: str) -> Iterator[Markup]:
         points.append(
             Point(_whom(row), rho["median"], rho["lower"], rho["upper"], prior, "", failed)
         )
-    yield interval_plot(points, x_title=title, reference=0, doubt="not converged")
+    yield interval_plot(
+        points, x_title=title, about="rho under each prior", reference=0, doubt="not converged"
+    )
     classes = [row["at"] for _, row in pairs]
     pairs.sort(key=lambda pair: classes.index(pair[1]["at"]))
     yield _bin_table("Class and prior", [(f"{_whom(row)}: {prior}", row) for prior, row in pairs])

@@ -3,36 +3,33 @@
 from collections.abc import Iterator
 
 from bandkit.documents.common import EstimateRow
-from bandkit.documents.fit import FitDocument
+from bandkit.documents.fit import FitDocument, IndividualCovariate
 from bandkit.reports.blocks.estimate_rows import (
+    HEADLINES,
     INCOMPLETE,
     Row,
     class_of,
     decimals,
     grouped,
+    headline,
     labels_text,
     p_text,
     with_interval,
     years_of,
 )
 from bandkit.reports.blocks.marks import mark_sentences, marks_of
+from bandkit.reports.blocks.subject import Subject, listed
 from bandkit.selection.values import as_ranges
 
 METHODS = {"bayes": "Bayesian sampling", "mle": "maximum likelihood"}
 NOT_CONVERGED = "THIS FIT DID NOT CONVERGE. Do not use its estimates."
 
-_HEADLINES = {
-    "S": "annual survival",
-    "Phi": "apparent annual survival",
-    "f": "recovery rate",
-    "r": "share of deaths reported",
-    "harvest_rate": "harvest rate",
-    "kill_rate": "kill rate",
-    "S_winter": "survival from August to February",
-    "S_summer": "survival from February to August",
-    "N_fall": "fall abundance",
-}
 _MOST_CLASSES, _MANY = 6, 100
+
+
+def fit_subject(document: FitDocument) -> Subject:
+    data = document["data"]
+    return Subject(document["provenance"]["selection"], data["groups"], data.get("regions", ()))
 
 
 def fit_description(document: FitDocument) -> str:
@@ -48,20 +45,40 @@ def estimate_sentences(document: FitDocument) -> Iterator[str]:
         r for r in document["estimates"] if r["parameter"] not in document.get("extension", ())
     )
     by_name = grouped(own_rows, lambda row: (row["parameter"], "forecast" in row))
-    for name, words in _HEADLINES.items():
+    for name in HEADLINES:
+        words = headline(name, document)
         means = by_name.get((f"{name}.mean", False))
         rows = [row for row in means or by_name.get((name, False), []) if not row["fixed"]]
         classes = grouped(rows, lambda row: labels_text(class_of(row, document)))
         if len(classes) > _MOST_CLASSES:
             classes = {"": rows}
         figures = [_figure(own) + (label and f" for {label}") for label, own in classes.items()]
-        if words == _HEADLINES["S"] and not document["data"]["summaries"]:
-            words = _HEADLINES["Phi"]  # without recoveries, emigration looks like death
         if figures:
             subject = f"mean {words}" if means else words
             symbol = f", {name}" if name.isalpha() else ""
             subject += " by year" * any(map(years_of, rows))
             yield f"{subject[0].upper()}{subject[1:]}{symbol}: {'; '.join(figures)}."
+
+
+def condition_sentences(document: FitDocument) -> Iterator[str]:
+    """Which bird the estimates are of, where birds differ."""
+    if covariates := document["data"].get("individual"):
+        means = listed([f"{own['name']} {covariate_text(own['mean'], own)}" for own in covariates])
+        yield f"Estimates are for a bird at the mean of each individual covariate: {means}."
+    yield from median_bird_sentences(document)
+
+
+def median_bird_sentences(document: FitDocument) -> Iterator[str]:
+    names = (row["parameter"] for row in document["estimates"])
+    if rates := [
+        n.removesuffix(".sd.bird") for n in dict.fromkeys(names) if n.endswith(".sd.bird")
+    ]:
+        yield f"Birds differ in {listed(rates)}, so rates are the median bird's, not averages."
+
+
+def covariate_text(value: float, covariate: IndividualCovariate) -> str:
+    """To three digits of the covariate's SD."""
+    return f"{value:z,.{decimals(covariate['sd'] / 10, 0)}f}"
 
 
 def verdict_sentences(document: FitDocument) -> Iterator[str]:
@@ -77,7 +94,7 @@ def verdict_sentences(document: FitDocument) -> Iterator[str]:
     if sensitivity := checks["prior_sensitivity"]:
         yield sensitivity_sentence(sensitivity)
     if goodness := checks["goodness_of_fit"]:
-        yield _goodness_sentence(document, goodness)
+        yield goodness_sentence(document, goodness)
     yield from mark_sentences(marks_of(document))
     if document["c_hat"]:
         yield f"SEs and intervals allow for a c-hat of {document['c_hat']:g}."
@@ -120,7 +137,7 @@ def sensitivity_sentence(sensitivity: Row) -> str:
     }[sensitivity["conclusion_changes"]]
 
 
-def _goodness_sentence(document: FitDocument, goodness: Row) -> str:
+def goodness_sentence(document: FitDocument, goodness: Row) -> str:
     if goodness["c_hat"] is None:
         return "The m-arrays are too sparse for this many parameters to test the model's fit."
     codes = {warning["code"] for warning in document["warnings"]}  # the one rule is the checks'

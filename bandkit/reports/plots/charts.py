@@ -1,20 +1,19 @@
 """Estimates with intervals, and densities, as inline SVG."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
-from bandkit.reports.blocks.figure_files import Key
+from bandkit.reports.blocks.estimate_rows import grouped
+from bandkit.reports.blocks.figure_files import Key, Plot
 from bandkit.reports.plots import svg
-from bandkit.reports.plots.svg import Scale
+from bandkit.reports.plots.svg import FOOT, HALF_WIDTH, TOP, Scale
 
-_WIDTH, _FULL_WIDTH, _HEIGHT = 460, 900, 270
-_TOP, _FOOT = 10, 44
-_CROWDED, _MOST_WIDE = 40, 8
-_DASHES = ("none", "7 3", "2 3", "9 3 2 3")
+_HEIGHT = 270
+_CROWDED, _ALWAYS_WIDE, _MOST_WIDE = 40, 3, 8
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,7 @@ def series_plot(
     *,
     y_title: str,
     x_title: str = "Year",
+    about: str = "",
     caption: str = "",
     reference: float | None = None,
     joined: bool = True,
@@ -61,40 +61,47 @@ def series_plot(
     drawn = [point for point in points if _known(point.value)]
     if strands:
         drawn = [replace(point, lower=None, upper=None) for point in drawn]
-    series, panels = _distinct(p.series for p in drawn), _distinct(p.panel for p in drawn)
-    crowded = len(drawn) > _CROWDED * len(panels) and len(panels) <= _MOST_WIDE
-    width = _FULL_WIDTH if crowded else _WIDTH
+    series, panels = svg.distinct(p.series for p in drawn), svg.distinct(p.panel for p in drawn)
+    crowded = len(drawn) > _CROWDED * len(panels)
     places = sorted({float(point.at) for point in drawn})
     gap = min((after - before for before, after in pairwise(places)), default=1.0)
     whole = all(place.is_integer() for place in places)
-    drawings = []
-    for title in panels:
-        own = [point for point in drawn if point.panel == title]
-        y = Scale.covering(_extent(drawn if same_scale else own, reference), _HEIGHT - _FOOT, _TOP)
-        y_ticks = y.ticks(30)
-        left = 28 + svg.text_width(y_ticks.values())
-        x = Scale.covering([places[0] - gap / 4, places[-1] + gap / 4], left, width - 14)
-        parts = [
-            svg.y_axis(y, left, x.end, y_title, y_ticks),
-            svg.x_axis(x, _TOP, y.start, x_title, x.ticks(44, years=whole)),
-        ]
-        if reference is not None:
-            parts.append(svg.line(left, y(reference), x.end, y(reference), "reference"))
-        present = _distinct(point.series for point in own)
-        step = min(7.0, (x(places[0] + gap) - x(places[0])) * 0.6 / len(present))
-        for order, name in enumerate(present):
-            run = sorted((p for p in own if p.series == name), key=lambda p: float(p.at))
-            shift = (order - (len(present) - 1) / 2) * step
-            look = series.index(name)
-            parts += _strand(run, x, y) if strands else _series(run, x, y, shift, look, joined)
-        drawings.append(svg.panel(parts, width, _HEIGHT, f"{y_title} by {x_title.lower()}", title))
-    return svg.figure(drawings, _keys([] if strands else series, drawn, doubt), caption)
+    shared = _extent(drawn, reference)
+    looks = {name: look for look, name in enumerate(series)}
+    by_panel = grouped(drawn, lambda point: point.panel)
+
+    def draw(width: int) -> Iterator[Plot]:
+        for title, own in by_panel.items():
+            y = Scale.covering(
+                shared if same_scale else _extent(own, reference), _HEIGHT - FOOT, TOP
+            )
+            y_ticks = y.ticks(30)
+            left = 28 + svg.text_width(y_ticks.values())
+            x = Scale.covering([places[0] - gap / 4, places[-1] + gap / 4], left, width - 14)
+            parts = [
+                svg.y_axis(y, left, x.end, y_title, y_ticks),
+                svg.x_axis(x, TOP, y.start, x_title, x.ticks(44, years=whole)),
+            ]
+            if reference is not None:
+                parts.append(svg.line(left, y(reference), x.end, y(reference), "reference"))
+            runs = grouped(own, lambda point: point.series)
+            step = min(7.0, (x(places[0] + gap) - x(places[0])) * 0.6 / len(runs))
+            for order, (name, run) in enumerate(runs.items()):
+                run.sort(key=lambda point: float(point.at))
+                shift = (order - (len(runs) - 1) / 2) * step
+                look = looks[name]
+                parts += _strand(run, x, y) if strands else _series(run, x, y, shift, look, joined)
+            yield svg.panel(parts, width, _HEIGHT, about or f"{y_title} by year", title)
+
+    is_wide = len(panels) <= (_MOST_WIDE if crowded else _ALWAYS_WIDE)
+    return svg.fitted_figure(draw, is_wide, _keys([] if strands else series, drawn, doubt), caption)
 
 
 def interval_plot(
     points: Iterable[Point],
     *,
     x_title: str,
+    about: str = "",
     caption: str = "",
     reference: float | None = None,
     same_scale: bool = True,
@@ -102,31 +109,32 @@ def interval_plot(
 ) -> Markup:
     """A labelled row for each `at`, with a dot and an interval for each series."""
     drawn = [point for point in points if _known(point.value)]
-    series, drawings = _distinct(point.series for point in drawn), []
-    for title in _distinct(point.panel for point in drawn):
-        own = [point for point in drawn if point.panel == title]
-        rows = _distinct(str(point.at) for point in own)
-        present = _distinct(point.series for point in own)
-        pitch = 13 + 9 * len(present)
-        left = 14 + svg.text_width(svg.shortened(row, 44) for row in rows)
-        width, bottom = max(_WIDTH, left + 300), _TOP + pitch * len(rows)
-        x = Scale.covering(_extent(drawn if same_scale else own, reference), left, width - 18)
-        parts = [svg.x_axis(x, _TOP, bottom, x_title, x.ticks(50))]
-        if reference is not None:
-            parts.append(svg.line(x(reference), _TOP, x(reference), bottom, "reference"))
-        middle = {row: _TOP + pitch * (index + 0.5) for index, row in enumerate(rows)}
-        for row, level in middle.items():
-            parts.append(svg.text(left - 8, level + 4, svg.shortened(row, 44), "end", "tick"))
-        for point in own:
-            level = middle[str(point.at)] + 9 * (
-                present.index(point.series) - len(present) / 2 + 0.5
-            )
-            look = series.index(point.series)
-            if ends := _ends(point):
-                parts.append(_bar([(x(end), level) for end in ends], look, point.doubtful))
-            parts.append(_dot(point, x(point.value or 0), level, look))
-        drawings.append(svg.panel(parts, width, bottom + _FOOT, x_title, title))
-    return svg.figure(drawings, _keys(series, drawn, doubt), caption)
+    series = svg.distinct(point.series for point in drawn)
+    by_panel = grouped(drawn, lambda point: point.panel)
+
+    def draw(least_width: int) -> Iterator[Plot]:
+        for title, own in by_panel.items():
+            rows = svg.distinct(str(point.at) for point in own)
+            present = svg.distinct(point.series for point in own)
+            pitch = 13 + 9 * len(present)
+            left = 14 + svg.text_width(svg.shortened(row, 44) for row in rows)
+            width, bottom = max(least_width, left + 220), TOP + pitch * len(rows)
+            x = Scale.covering(_extent(drawn if same_scale else own, reference), left, width - 18)
+            parts = [svg.x_axis(x, TOP, bottom, x_title, x.ticks(50))]
+            if reference is not None:
+                parts.append(svg.line(x(reference), TOP, x(reference), bottom, "reference"))
+            middle = {row: TOP + pitch * (index + 0.5) for index, row in enumerate(rows)}
+            for row, level in middle.items():
+                parts.append(svg.text(left - 8, level + 4, svg.shortened(row, 44), "end", "tick"))
+            for point in own:
+                place = present.index(point.series) - len(present) / 2 + 0.5
+                level, look = middle[str(point.at)] + 9 * place, series.index(point.series)
+                if ends := _ends(point):
+                    parts.append(_bar([(x(end), level) for end in ends], look, point.doubtful))
+                parts.append(_dot(point, x(point.value or 0), level, look))
+            yield svg.panel(parts, width, bottom + FOOT, about or x_title, title)
+
+    return svg.fitted_figure(draw, len(by_panel) == 1, _keys(series, drawn, doubt), caption)
 
 
 def density_plot(
@@ -140,27 +148,27 @@ def density_plot(
 ) -> Markup:
     """Curves that rise from zero, with a dashed upright line at each of `references`."""
     drawn = [curve for curve in curves if len(curve.x)]
-    series, drawings = _distinct(curve.series for curve in drawn), []
-    for title in _distinct(curve.panel for curve in drawn):
+    series, drawings = svg.distinct(curve.series for curve in drawn), []
+    for title in svg.distinct(curve.panel for curve in drawn):
         own = [curve for curve in drawn if curve.panel == title]
         scaled = drawn if same_scale else own
-        y = Scale(0, 1.05 * max(max(curve.y) for curve in scaled) or 1, 220 - _FOOT, _TOP)
+        y = Scale(0, 1.05 * max(max(curve.y) for curve in scaled) or 1, 220 - FOOT, TOP)
         y_ticks = y.ticks(30)
         left = 28 + svg.text_width(y_ticks.values())
-        x = Scale.covering([at for curve in scaled for at in curve.x], left, _WIDTH - 14)
+        x = Scale.covering([at for curve in scaled for at in curve.x], left, HALF_WIDTH - 14)
         parts = [
             svg.y_axis(y, left, x.end, y_title, y_ticks),
-            svg.x_axis(x, _TOP, y.start, x_title, x.ticks(50)),
-            *(svg.line(x(at), _TOP, x(at), y.start, "reference") for at in references),
+            svg.x_axis(x, TOP, y.start, x_title, x.ticks(50)),
+            *(svg.line(x(at), TOP, x(at), y.start, "reference") for at in references),
         ]
         for curve in own:
             look = series.index(curve.series)
             outline = svg.path(zip(map(x, curve.x), map(y, curve.y), strict=True))
             floor = f"V{y.start:g}H{x(curve.x[0]):g}z"
             parts.append(f'<path d="{outline}{floor}" fill="{svg.colour(look)}" opacity=".08"/>')
-            parts.append(_stroke(outline, look))
-        drawings.append(svg.panel(parts, _WIDTH, 220, f"{y_title} of {x_title}", title))
-    keys = [Key(_stroke("M0 7h14", look), name) for look, name in enumerate(series) if name]
+            parts.append(svg.stroke(outline, look))
+        drawings.append(svg.panel(parts, HALF_WIDTH, 220, f"{y_title} of {x_title}", title))
+    keys = [Key(svg.stroke("M0 7h14", look), name) for look, name in enumerate(series) if name]
     return svg.figure(drawings, keys, caption)
 
 
@@ -190,7 +198,7 @@ def _strand(run: list[Point], x: Scale, y: Scale) -> list[str]:
     stretches = (list(own) for off, own in groupby(run, lambda point: point.doubtful) if not off)
     # A point that has no neighbour becomes a short dash.
     links = "".join(svg.path(map(spot, own)) + "h3" * (len(own) == 1) for own in stretches)
-    line = f'<path class="strand" d="{links}"><title>{escape(run[0].series)}</title></path>'
+    line = svg.strand(links, run[0].series)
     return [line, *(_dot(point, *spot(point), -1) for point in run if point.doubtful)]
 
 
@@ -201,13 +209,9 @@ def _bar(ends: list[tuple[float, float]], look: int, doubtful: bool) -> str:
 
 
 def _dot(point: Point, x: float, y: float, look: int) -> str:
-    tip = f"{point.series} {point.at}: {point.value:,.4g}".strip()
+    value = point.value or 0
+    tip = f"{point.series} {point.at}: {value:{',.0f' if abs(value) >= 1000 else '.4g'}}".strip()
     return svg.marker(x, y, look, doubtful=point.doubtful, tip=tip)
-
-
-def _stroke(outline: str, look: int) -> str:
-    paint = f'stroke="{svg.colour(look)}" stroke-dasharray="{_DASHES[look % len(_DASHES)]}"'
-    return f'<path d="{outline}" fill="none" stroke-width="2" {paint}/>'
 
 
 def _keys(series: list[str], points: list[Point], doubt: str) -> list[Key]:
@@ -232,7 +236,3 @@ def _ends(point: Point) -> list[float]:
 
 def _known(value: float | None) -> bool:
     return value is not None and math.isfinite(value)
-
-
-def _distinct(names: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(names))

@@ -46,10 +46,11 @@ def heat_map(
     *,
     x_title: str,
     y_title: str,
+    about: str,
     shades: Shades = SHARES,
     caption: str = "",
 ) -> Markup:
-    panels = [_panel(grid, x_title, y_title, shades) for grid in grids if grid.rows]
+    panels = [_panel(grid, about, x_title, y_title, shades) for grid in grids if grid.rows]
     ranges = [
         f"under {shades.breaks[0]:g}",
         *(f"{low:g} to {high:g}" for low, high in pairwise(shades.breaks)),
@@ -59,7 +60,7 @@ def heat_map(
     return svg.figure(panels, keys, caption)
 
 
-def _panel(grid: Grid, x_title: str, y_title: str, shades: Shades) -> Plot:
+def _panel(grid: Grid, about: str, x_title: str, y_title: str, shades: Shades) -> Plot:
     rows = [svg.shortened(label, 24) for label in grid.rows]
     columns = [svg.shortened(label, 14) for label in grid.columns]
     left = 28 + svg.text_width(rows)
@@ -92,5 +93,4 @@ def _panel(grid: Grid, x_title: str, y_title: str, shades: Shades) -> Plot:
     parts.append(svg.text((left + right) / 2, bottom + 33, x_title))
     parts.append(svg.upright_title(y_title, max(bottom / 2, svg.text_width([y_title]) / 2)))
     height = max(bottom + 40, svg.text_width([y_title]))
-    about = f"{y_title} by {x_title}"
     return svg.panel(parts + written, max(right + 16, 300), height, about, grid.panel)

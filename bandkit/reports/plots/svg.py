@@ -1,7 +1,7 @@
 """What every plot is drawn with: scales, axes, markers, legends and the figure around them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import starmap, zip_longest
 
@@ -20,7 +20,11 @@ _SHAPES = (
     "m0 4.2l4-7h-8z",
 )
 _CROSS = "m-4-4l8 8m0-8l-8 8"
+_DASHES = ("none", "7 3", "2 3", "9 3 2 3")
 _LEGIBLE_SCALE, _HALF_PAGE = 0.7, 600
+_PHONE_WIDTH, HALF_WIDTH, _FULL_WIDTH = 380, 460, 900
+TOP, FOOT = 10, 44
+"""The margins above and below the axes."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,20 @@ def line(x1: float, y1: float, x2: float, y2: float, kind: str) -> str:
 
 def path(points: Iterable[tuple[float, float]]) -> str:
     return "M" + " ".join(f"{x:g},{y:g}" for x, y in points)
+
+
+def stroke(outline: str, series: int) -> str:
+    paint = f'stroke="{colour(series)}" stroke-dasharray="{_DASHES[series % len(_DASHES)]}"'
+    return f'<path d="{outline}" fill="none" stroke-width="2" {paint}/>'
+
+
+def strand(outline: str, name: str) -> str:
+    """One thin line of many, which is named when pointed at."""
+    return f'<path class="strand" d="{outline}"><title>{escape(name)}</title></path>'
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))
 
 
 def marker(x: float, y: float, series: int, *, doubtful: bool = False, tip: str = "") -> str:
@@ -140,6 +158,15 @@ def figure(
     return Block.of(
         html, [replace(own, keys=[*keys, *own.keys], caption=caption) for own in panels]
     )
+
+
+def fitted_figure(
+    draw: Callable[[int], Iterable[Plot]], is_wide: bool, keys: Sequence[Key], caption: str
+) -> Markup:
+    """`draw` makes the panels at a width. Wide ones are drawn again for phones: no script can."""
+    if not is_wide:
+        return figure(list(draw(HALF_WIDTH)), keys, caption)
+    return figure(list(draw(_FULL_WIDTH)), keys, caption, list(draw(_PHONE_WIDTH)))
 
 
 def _panel_html(plot: Plot, narrow: Plot | None) -> Markup:

@@ -105,7 +105,9 @@ def _plots(entries: Sequence[tuple[Row, Row, str]]) -> Iterator[Markup]:
     if steady:
         yield page.heading("Means and constant rates")
         doubt = doubt_legend([row for row in rows if "time" not in row["at"]])
-        yield interval_plot(steady, x_title="Estimate", doubt=doubt)
+        yield interval_plot(
+            steady, x_title="Estimate", about="Means and constant rates", doubt=doubt
+        )
 
 
 def _headings(header: list[str]) -> list[str]:

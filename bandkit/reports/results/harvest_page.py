@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from markupsafe import Markup
 
 from bandkit.documents.harvest import HarvestDocument
-from bandkit.exports.codes import species_codes
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import INCOMPLETE, labels_text
 from bandkit.reports.blocks.page import Marked, Section
+from bandkit.reports.blocks.subject import Subject, subtitle
 from bandkit.reports.plots.charts import Point, interval_plot, series_plot
 from bandkit.reports.plots.maps import map_plot
 from bandkit.reports.results.harvest_tables import Row, shown_columns
@@ -73,13 +73,13 @@ def harvest_page(document: HarvestDocument) -> page.Page:
         Section("Selection", [page.audit_table(document["audit"], totals)]),
         page.provenance_section(document),
     ]
-    subtitle = (
+    counts = (
         f"{totals['releases_kept']:,} birds banded in {years}, "
         f"and {totals['encounters_kept']:,} recoveries"
     )
-    numbers = (document["provenance"]["selection"] or {})["species"]
-    species = ", ".join(species_codes().get(int(number), number) for number in numbers)
-    return page.Page(f"Harvest of {species}", sections, subtitle=subtitle)
+    subject = Subject(document["provenance"]["selection"], [row["labels"] for row in rows])
+    title = subject.title("harvest", sorted(row["year"] for row in document["rows"]))
+    return page.Page(title, sections, subtitle(counts, document))
 
 
 def _summary(rows: Sequence[Row]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import chain, product
-from typing import Any
+from typing import Any, NamedTuple
 
 from bandkit.documents.common import AuditedDocument, AuditRow
 from bandkit.documents.counts import LiveMArrayDocument, LiveRelease, MArrayDocument
@@ -31,14 +31,26 @@ _POST_SEASON = (
 )
 
 
+class CountTable(NamedTuple):
+    title: str
+    header: list[Any]
+    rows: list[list[Any]]
+
+
 def marray_text(document: MArrayDocument) -> str:
-    years, groups = document["release_years"], document["groups"]
-    marks = marks_of(document)
+    title, header, rows = summary_table(document)
+    summary = table_text(header, rows, title=title, digits=3) + post_season_note(document)
+    return _joined([*map(_text, recovery_tables(document)), summary], document)
+
+
+def recovery_tables(document: MArrayDocument) -> list[CountTable]:
+    years, marks = document["release_years"], marks_of(document)
     seasons = [season_label(year, year, marks) for year in document["recovery_years"]]
-    tables = [
-        table_text(
+    return [
+        CountTable(
+            f"Recoveries by season: {_name(group['labels'])}",
             ["year", "released", *seasons, "never"],
-            (
+            [
                 [
                     cohort_label(years[row], years[row], group["labels"], marks),
                     *(released, *[None] * row, *found[row:], released - sum(found)),
@@ -46,30 +58,35 @@ def marray_text(document: MArrayDocument) -> str:
                 for row, (released, found) in enumerate(
                     zip(group["released"], group["recoveries"], strict=True)
                 )
-            ),
-            title=f"Recoveries by season: {_name(group['labels'])}",
+            ],
         )
+        for group in document["groups"]
+    ]
+
+
+def summary_table(document: MArrayDocument) -> CountTable:
+    groups, marks = document["groups"], marks_of(document)
+    rows = [
+        [
+            *group["labels"].values(),
+            *map(group["summary"].get, _SUMMARY),
+            "*" if reason_for(marks, group["labels"]) else "",
+        ]
         for group in groups
     ]
-    summary = table_text(
-        [*groups[0]["labels"], *_SUMMARY.values(), ""],
-        (
-            [
-                *group["labels"].values(),
-                *map(group["summary"].get, _SUMMARY),
-                "*" if reason_for(marks, group["labels"]) else "",
-            ]
-            for group in groups
-        ),
-        title="Summary",
-        digits=3,
-    )
-    if {group["labels"].get(PERIOD) for group in groups} in ({POST}, {PRE, POST}):
-        summary += _POST_SEASON
-    return _joined([*tables, summary], document)
+    return CountTable("Summary", [*groups[0]["labels"], *_SUMMARY.values(), ""], rows)
+
+
+def post_season_note(document: MArrayDocument) -> str:
+    periods = {group["labels"].get(PERIOD) for group in document["groups"]}
+    return _POST_SEASON * (periods in ({POST}, {PRE, POST}))
 
 
 def live_marray_text(document: LiveMArrayDocument) -> str:
+    return _joined(list(map(_text, live_tables(document))), document)
+
+
+def live_tables(document: LiveMArrayDocument) -> list[CountTable]:
     years, states = document["years"], document["states"]
     releases = [release for group in document["groups"] for release in group["releases"]]
     any_dead = any(any(chain(*release["recoveries"])) for release in releases)
@@ -99,15 +116,14 @@ def live_marray_text(document: LiveMArrayDocument) -> str:
         ]
 
     header = ["age now", "year", *(["state"] if states else []), "released", *outcomes, "never"]
-    tables = [
-        table_text(
+    return [
+        CountTable(
+            f"Releases by next recapture: {_name(group['labels'])}",
             header,
-            (row(release, group["labels"]) for release in group["releases"]),
-            title=f"Releases by next recapture: {_name(group['labels'])}",
+            [row(release, group["labels"]) for release in group["releases"]],
         )
         for group in document["groups"]
     ]
-    return _joined(tables, document)
 
 
 def histories_text(histories: CaptureHistories) -> str:
@@ -148,6 +164,10 @@ def audit_text(audit: Sequence[AuditRow], totals: Mapping[str, int]) -> str:
         ["kept", totals["releases_kept"], totals["encounters_kept"], ""],
     ]
     return table_text(["rule", "releases", "encounters", "what it drops"], rows, title="Audit")
+
+
+def _text(table: CountTable) -> str:
+    return table_text(table.header, table.rows, title=table.title)
 
 
 def _joined(tables: list[str], document: AuditedDocument) -> str:

@@ -149,7 +149,7 @@ def _rho(document: PowerDocument) -> list[Markup]:
             + " The dashed line is the truth, to one decimal." * (len(truths) == 1),
             reference=truths.pop() if len(truths) == 1 else None,
         ),
-        heat_map(grids, x_title="Posterior mass of rho", y_title=""),
+        heat_map(grids, x_title="Posterior mass of rho", y_title="", about="Bins of rho"),
         page.folded("As a table", _shown(power_tables.rho_table(document))),
     ]
 
