@@ -27,13 +27,11 @@ def command(
       bandkit demo --out first-look
     """
     from bandkit.analyses.demo import demo
+    from bandkit.reports.fit.text import fit_text
 
     result = demo(out, progress=ConsoleProgress(), **flags)
-    emit(f"{result.marray.table()}\n{result.fit.table()}")
+    emit(fit_text(result.fit.document, brief=True))
     warn(result.fit.document["warnings"])
-    tell(
-        f"The birds are simulated: {sum(result.covered)} of the {len(result.covered)} yearly 95% "
-        f"intervals hold the true value.\nThe report is {result.report}"
-    )
+    tell(f"The birds are simulated. The report is {result.report}")
     if not result.fit.converged:
         raise typer.Exit(EXIT_NOT_CONVERGED)

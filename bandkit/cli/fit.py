@@ -8,7 +8,7 @@ import typer
 from bandkit.analyses.study import load_study
 from bandkit.checks.options import CheckOptions
 from bandkit.cli.console import ConsoleProgress, emit, tell, warn
-from bandkit.cli.flags import Format, FormatFlag, StudyFile, with_flags
+from bandkit.cli.flags import Format, StudyFile, with_flags
 from bandkit.documents.fail_on import FailOn
 from bandkit.errors import EXIT_NOT_CONVERGED
 from bandkit.harvest.options import AbundanceOptions
@@ -35,7 +35,13 @@ from bandkit.selection.source import Database
 def command(
     flags: dict[str, Any],
     study: StudyFile = None,
-    output_format: FormatFlag = Format.TABLE,
+    output_format: Annotated[
+        Format | None,
+        typer.Option(
+            "--format",
+            help="Print every estimate so.  [default: a table, cut to the means if long]",
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The result folder.  [default: bandkit-MODEL]"),
@@ -48,11 +54,12 @@ def command(
       bandkit fit --model brownie --time random --years 2000-2019 --out survival
     """
     from bandkit.analyses.fit import fit
+    from bandkit.reports.fit.text import fit_text
 
     settings = load_study(study, **flags)
     folder = out or Path(f"bandkit-{settings.model}")
     result = fit(settings, folder, progress=ConsoleProgress())
-    emit(output_format.text_of(result))
+    emit(output_format.text_of(result) if output_format else fit_text(result.document, brief=True))
     warn(result.document["warnings"])
     tell(f"Fitted {result.document['model']}. The report is {folder / 'report.html'}")
     if not result.converged:

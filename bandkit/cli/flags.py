@@ -10,6 +10,7 @@ from typing import Annotated, Any, Protocol, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
+from bandkit.cli.topics import topics
 from bandkit.documents.common import Document
 from bandkit.files.serialising import json_text
 from bandkit.settings import Repeatable, Settings, choices_of, flag_name
@@ -47,7 +48,11 @@ Command = Callable[..., None]
 
 def with_flags(*sections: type[Settings]) -> Callable[[Command], Command]:
     """Add each section's fields as flags. The command gets those that were typed as `flags`."""
-    fields = {name: field for section in sections for name, field in section.model_fields.items()}
+    fields = {
+        name: (section.model_fields[name], topic)
+        for section in sections
+        for name, topic in topics(section).items()
+    }
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -57,7 +62,7 @@ def with_flags(*sections: type[Settings]) -> Callable[[Command], Command]:
             command(flags=flags, **arguments)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
-        parameters = own + [_option(name, field) for name, field in fields.items()]
+        parameters = own + [_option(name, *own) for name, own in fields.items()]
         expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         expanded.__annotations__ = {p.name: p.annotation for p in parameters}
         return expanded
@@ -65,7 +70,7 @@ def with_flags(*sections: type[Settings]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _option(name: str, field: FieldInfo) -> inspect.Parameter:
+def _option(name: str, field: FieldInfo, topic: str) -> inspect.Parameter:
     flag = flag_name(name)
     kind: Any
     if field.annotation is bool:
@@ -73,7 +78,9 @@ def _option(name: str, field: FieldInfo) -> inspect.Parameter:
     else:
         kind = list[str] | None if Repeatable in field.metadata else str | None
         metavar = _metavar(field.annotation)
-    option = typer.Option(flag, help=_help(field), metavar=metavar, show_default=False)
+    option = typer.Option(
+        flag, help=_help(field), metavar=metavar, show_default=False, rich_help_panel=topic
+    )
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
     )

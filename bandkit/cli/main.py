@@ -14,32 +14,44 @@ import typer
 
 from bandkit.cli.console import emit, tell
 from bandkit.cli.shells import with_wildcards, without_single_quotes
+from bandkit.cli.topics import Application, Command
 from bandkit.errors import EXIT_BUG, known_failure
 from bandkit.resources import claim_process
 from bandkit.termination import terminate
 from bandkit.version import __version__
 
 # Summaries are here, so that `bandkit --help` imports no command.
-COMMANDS = {
-    "demo": "Run ingest, marray, fit and report on the simulated sample.",
-    "ingest": "Load Bird Banding Lab exports into the database.",
-    "status": "Show what the database holds.",
-    "remove": "Take an ingested file out of the database again.",
-    "marray": "Count m-arrays and known-fate years, with the filter audit.",
-    "histories": "Write capture histories, as MARK .inp or CSV.",
-    "fit": "Fit a model and write a result folder with its report.",
-    "report": "Write the report again from a result folder.",
-    "compare": "Rank fits of the same data.",
-    "harvest": "Estimate harvest rates, Lincoln abundance and harvest distribution.",
-    "simulate": "Simulate data from a scenario or a finished fit.",
-    "power": "Measure bias, precision, coverage and power over replicates.",
-    "run": "Run a whole scheduled job.",
+_BY_TOPIC = {
+    "To begin": {"demo": "Run ingest, marray, fit and report on the simulated sample."},
+    "The database": {
+        "ingest": "Load Bird Banding Lab exports into the database.",
+        "status": "Show what the database holds.",
+        "remove": "Take an ingested file out of the database again.",
+    },
+    "Counts": {
+        "marray": "Count m-arrays and known-fate years, with the filter audit.",
+        "histories": "Write capture histories, as MARK .inp or CSV.",
+    },
+    "Estimates": {
+        "fit": "Fit a model and write a result folder with its report.",
+        "report": "Write the report and figures again from a result folder.",
+        "compare": "Rank fits of the same data.",
+        "harvest": "Estimate harvest rates, Lincoln abundance and harvest distribution.",
+    },
+    "Planning a study": {
+        "simulate": "Simulate data from a scenario or a finished fit.",
+        "power": "Measure bias, precision, coverage and power over replicates.",
+    },
+    "Unattended": {"run": "Run a whole scheduled job."},
 }
+COMMANDS = {name: summary for own in _BY_TOPIC.values() for name, summary in own.items()}
+_TOPICS = {name: topic for topic, own in _BY_TOPIC.items() for name in own}
 
 
 def build_app(loaded: Iterable[str] = COMMANDS) -> typer.Typer:
     """The application. Commands outside `loaded` are only listed."""
     app = typer.Typer(
+        cls=Application,
         add_completion=False,
         no_args_is_help=True,
         rich_markup_mode=None,
@@ -51,7 +63,9 @@ def build_app(loaded: Iterable[str] = COMMANDS) -> typer.Typer:
         command = (
             importlib.import_module(f"bandkit.cli.{name}").command if name in loaded else _root
         )
-        app.command(name, short_help=summary)(with_wildcards(command))
+        app.command(name, cls=Command, short_help=summary, rich_help_panel=_TOPICS[name])(
+            with_wildcards(command)
+        )
     return app
 
 

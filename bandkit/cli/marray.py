@@ -1,12 +1,13 @@
 """`bandkit marray`"""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from bandkit.analyses.study import load_study
-from bandkit.cli.console import emit, warn
-from bandkit.cli.flags import Format, OutFile, StudyFile, with_flags
+from bandkit.cli.console import emit, tell, warn
+from bandkit.cli.flags import Format, StudyFile, with_flags
 from bandkit.cli.overwriting import refuse_overwriting
 from bandkit.documents.fail_on import FailOn
 from bandkit.histories.formats.options import DataFile
@@ -23,7 +24,12 @@ def command(
         Format | None,
         typer.Option("--format", help="[default: table, or as the ending of --out says]"),
     ] = None,
-    out: OutFile = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write to a file, not to stdout. An .html file gets a report."
+        ),
+    ] = None,
     live: Annotated[
         bool,
         typer.Option(
@@ -42,12 +48,17 @@ def command(
     \b
     Example:
       bandkit marray --years 2000-2019 --flyway central,mississippi --by sex
+      bandkit marray --by sex --out first-look.html
     """
     from bandkit.analyses.marray import marray
 
     settings = load_study(study, **flags, model=model, age_classes=age_classes)
     refuse_overwriting(out, study, *dict(settings).values())
-    result = marray(settings, live=live)
+    ending = out.suffix.lower() if out else ""
+    report = out if ending in (".html", ".htm") and not output_format else None
+    result = marray(settings, live=live, report=report)
     warn(result.document["warnings"])
-    by_ending = {".csv": Format.CSV, ".json": Format.JSON}.get(out.suffix.lower() if out else "")
+    if report:
+        return tell(f"The report is {report}")
+    by_ending = {".csv": Format.CSV, ".json": Format.JSON}.get(ending)
     emit((output_format or by_ending or Format.TABLE).text_of(result), out)

@@ -14,10 +14,10 @@ def command(
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Where to write it.  [default: DIR/report.html]"),
+        typer.Option(metavar="FILE", help="Write only the HTML, here.  [default: DIR/report.html]"),
     ] = None,
 ) -> None:
-    """Write the HTML report again from a result folder. Nothing is refitted.
+    """Write the HTML report and figures/ again from a result folder. Nothing is refitted.
 
     \b
     Example:

@@ -11,6 +11,7 @@ import pytest
 
 import bandkit
 from bandkit.inference.bayes.library_caches import writable_caches
+from bandkit.reports.fit.text import fit_text
 from bandkit.resources import bundled
 
 pytestmark = pytest.mark.bayes
@@ -73,6 +74,16 @@ def test_demo_covers_its_true_values(tmp_path):
     assert sum(result.covered) >= 40  # fewer has a chance under 1% with true coverage of 95%
     assert 0.5 < mean(error**2 for error in errors.values()) ** 0.5 < 1.3  # and not by being wide
     assert "<svg" in result.report.read_text()
+    assert "Mallard survival: Manitoba, North Dakota and Saskatchewan" in result.report.read_text()
+    assert "simulated sample" in (tmp_path / "demo/figures/S-by-year.svg").read_text()
+    assert len(fit_text(document, brief=True).splitlines()) < 20
+
+    worst = document["diagnostics"]["worst"]
+    assert worst[0]["rhat"] == document["diagnostics"]["max_rhat"]
+    for own in worst:
+        draws = result.fit.posterior[own["parameter"]].sel(own["at"]).values
+        assert own["trace"] == pytest.approx(draws[:, :: own["step"]], rel=1e-4)
+    assert len(list(tmp_path.glob("demo/figures/Ranks-of-*"))) == len(worst) == 4
     assert bandkit.status(tmp_path / "demo" / "bandkit.duckdb").document["sources"]
 
 
