@@ -20,8 +20,11 @@ Cormack, R. M. 1964. Estimates of survival from the sighting of marked animals. 
 Deane, C. E., L. G. Carlson, C. J. Cunningham, P. Doak, K. Kielland, and G. A. Breed. 2023. Prior
     choice and data requirements of Bayesian multivariate hierarchical models fit to tag-recovery
     data: the need for power analyses. Ecology and Evolution 13:e9847.
+Huggins, R. M. 1989. On the statistical analysis of capture experiments. Biometrika 76:133-140.
 Jolly, G. M. 1965. Explicit estimates from capture-recapture data with both death and
     immigration-stochastic model. Biometrika 52:225-247.
+Kaplan, E. L., and P. Meier. 1958. Nonparametric estimation from incomplete observations. Journal
+    of the American Statistical Association 53:457-481.
 Kendall, W. L., K. H. Pollock, and C. Brownie. 1995. A likelihood-based approach to
     capture-recapture estimation of demographic parameters under the robust design. Biometrics
     51:293-308.
@@ -34,6 +37,8 @@ Kendall, W. L., R. J. Barker, G. C. White, M. S. Lindberg, C. A. Langtimm, and C
     parameters from marked individuals. Methods in Ecology and Evolution 4:828-835.
 Lindberg, M. S., W. L. Kendall, J. E. Hines, and M. G. Anderson. 2001. Combining band recovery data
     and Pollock's robust design to model temporary and permanent emigration. Biometrics 57:273-281.
+Pollock, K. H., S. R. Winterstein, C. M. Bunck, and P. D. Curtis. 1989. Survival analysis in
+    telemetry studies: the staggered entry design. Journal of Wildlife Management 53:7-15.
 Schwarz, C. J., J. F. Schweigert, and A. N. Arnason. 1993. Estimating migration rates using
     tag-recovery data. Biometrics 49:177-193.
 Seber, G. A. F. 1965. A note on the multiple-recapture census. Biometrika 52:249-259.
