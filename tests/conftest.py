@@ -1,10 +1,11 @@
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.installed import BANDKIT
 
 os.environ["BANDKIT_STRICT"] = "1"  # a check that crashes fails the test
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
@@ -26,7 +27,7 @@ def cli(tmp_path):
     """Run the installed command in the test's own folder, and check its exit code."""
 
     def run(*arguments, code=0, **options):
-        command = [Path(sys.executable).with_name("bandkit"), *map(str, arguments)]
+        command = [*BANDKIT, *map(str, arguments)]
         options.setdefault("cwd", tmp_path)
         done = subprocess.run(command, capture_output=True, encoding="utf-8", **options)
         assert done.returncode == code, done.stderr

@@ -2,21 +2,25 @@
 
 import errno
 import hashlib
+import itertools
 import os
 import re
 import secrets
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bandkit.errors import InputError, UsageError
+from bandkit.errors import InputError, UsageError, first_few
+from bandkit.files.sharing import is_in_use
 
 LISTING = ".written-by-bandkit"
 """In each result folder: the files that the next result may replace, and then their hashes."""
 
 _DAY = 86_400
+_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)
+"""Seconds between tries. Virus scanners and indexers hold a file for a moment."""
 _DRAFT = re.compile(r"\.(.+)\.[0-9a-f]{8}\.(draft|earlier)")
 
 
@@ -31,14 +35,18 @@ def write_file(path: Path, text: str) -> None:
     with _draft_of(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
         _sync(draft)
-        draft.replace(path.resolve())
+        _put_in_place(draft, path, Path.replace)
         _sync(draft.parent)
 
 
 def check_replaceable(path: Path, marker: str) -> None:
     """Refuse an existing `path` unless it is empty or an earlier result, which holds `marker`."""
-    if not path.exists():
+    try:
+        path.stat()  # `exists` would pass a name that Windows forbids, until the work is done
+    except (FileNotFoundError, NotADirectoryError, ValueError):
         return
+    except OSError as error:
+        raise InputError(f"Cannot use {path}: {error.strerror}. Check the path.") from error
     is_ours = (path / marker).is_file() and (path / LISTING).is_file()
     if not path.is_dir() or (any(path.iterdir()) and not is_ours):
         raise UsageError(
@@ -61,16 +69,48 @@ def result_folder(path: Path, marker: str) -> Iterator[Path]:
         names = sorted(_files(draft))
         lines = [*map(os.fsencode, names), *(_seal(draft, name) for name in names)]
         (draft / LISTING).write_bytes(b"\n".join(lines))
-        if target.exists():
-            _keep_users_files(target, draft)
-        # A power cut can keep a rename and lose the data that were written before it.
-        for written in (*draft.rglob("*"), draft):
-            _sync(written)
-        if target.exists():
-            _swap(draft, target)
-        else:
-            draft.rename(target)
+        _put_in_place(draft, path, _replace_folder)
         _sync(target.parent)  # before the earlier result, which is now the draft, is deleted
+
+
+def _replace_folder(draft: Path, target: Path) -> None:
+    if target.exists():
+        _keep_users_files(target, draft)
+    # A power cut can keep a rename and lose the data that were written before it.
+    for written in (*draft.rglob("*"), draft):
+        _sync(written)
+    if target.exists():
+        _swap(draft, target)
+    else:
+        draft.rename(target)
+
+
+def _put_in_place(draft: Path, path: Path, replace: Callable[[Path, Path], object]) -> None:
+    """If another program will not let go of `path`, the finished draft is kept beside it."""
+    for pause in (*_PAUSES, 0):
+        held = [str(file) for file in (path, *sorted(path.rglob("*"))) if is_in_use(file)]
+        if not held:
+            with suppress(PermissionError):
+                replace(draft, path.resolve())
+                return
+        time.sleep(pause)
+    kept = _free_name(path, path.suffix if draft.is_file() else "")
+    shutil.move(draft, kept)  # copies, if the draft is held too
+    advice = (
+        f"Close {first_few(held)}, which another program has open"
+        if held
+        else "Close any program or terminal that is using it, and check that you may change it"
+    )
+    raise InputError(
+        f"Cannot replace {path}, so the finished result is in {kept}. {advice}. Then put the new "
+        "result in its place, or run the command again."
+    )
+
+
+def _free_name(path: Path, suffix: str) -> Path:
+    stem = path.name.removesuffix(suffix)
+    names = (f"{stem}-new{n if n > 1 else ''}{suffix}" for n in itertools.count(1))
+    return next(itertools.filterfalse(os.path.lexists, map(path.with_name, names)))
 
 
 def is_as_written(folder: Path, name: str) -> bool | None:

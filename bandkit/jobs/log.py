@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from bandkit.files.serialising import printable
+from bandkit.files.sharing import open_to_append
 from bandkit.progress import SILENT, Progress
 
 
@@ -22,6 +23,6 @@ class Log(Progress):
     def say(self, message: str) -> None:
         lines = [f"{now()} {self.subject}: {printable(line)}\n" for line in message.splitlines()]
         # A full disk is reported where a result cannot be written.
-        with suppress(OSError), self.file.open("ab", buffering=0) as stream:
+        with suppress(OSError), open_to_append(self.file) as stream:
             stream.write("".join(lines).encode())
         self.echo.say("".join(lines).rstrip())

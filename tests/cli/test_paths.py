@@ -1,8 +1,11 @@
+import os
+
 import pytest
 
 import bandkit
 
 LONG = "x" * 300
+IMPOSSIBLE = "what|now" if os.name == "nt" else LONG
 
 
 @pytest.mark.parametrize(
@@ -21,7 +24,7 @@ def test_an_impossible_polygon_name_is_bad_input(setting):
 
 @pytest.mark.parametrize(
     "arguments",
-    [("status", "--db", LONG), ("report", LONG), ("fit", "--model", "seber", "--out", LONG)],
+    [("status", "--db"), ("report",), ("fit", "--model", "seber", "--out")],
 )
 def test_an_impossible_path_is_no_bug(cli, arguments):
-    assert LONG in cli(*arguments, code=3).stderr
+    assert IMPOSSIBLE in cli(*arguments, IMPOSSIBLE, code=3).stderr
