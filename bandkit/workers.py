@@ -101,7 +101,7 @@ def _on_cores(
         for worker in workers:
             hand_out(worker)
         for _ in tasks:
-            worker, outcome = ended.get()
+            worker, outcome = _next_of(ended)
             hand_out(worker)
             yield outcome
     finally:
@@ -109,6 +109,12 @@ def _on_cores(
             worker.warn()
         for worker in workers:
             worker.stop()
+
+
+def _next_of(ended: "queue.SimpleQueue[tuple[_Worker, Outcome]]") -> "tuple[_Worker, Outcome]":
+    while True:  # on Windows, Ctrl-C does not end a wait
+        with suppress(queue.Empty):
+            return ended.get(timeout=0.1)
 
 
 class _Worker:
@@ -123,6 +129,8 @@ class _Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+                # Ctrl-C is for the parent, also while the worker is still starting.
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
 
     def run(self, index: int, message: bytes) -> Outcome:
@@ -162,6 +170,8 @@ def serve() -> None:
     """A local worker's life: answer tasks until the parent stops it, or is gone."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not get among the replies
+    # On Windows, a library that looks at stdin as it loads would wait for `listen`'s read to end.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     inbox: queue.SimpleQueue[tuple[int, bytes]] = queue.SimpleQueue()
     busy = threading.Event()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -182,7 +192,7 @@ def serve() -> None:
         busy.set()
         reply = pickle.dumps(_attempt(_unpack_and_call, index, message))
         busy.clear()
-        with suppress(BrokenPipeError):
+        with suppress(OSError):  # the parent is gone
             replies.write(reply)
             replies.flush()
 

@@ -1,14 +1,18 @@
+import _thread
 import os
-import signal
+import stat
 import subprocess
 import sys
+import threading
 import time
-from pathlib import Path
 
+import psutil
 import pytest
 
 from bandkit.errors import InputError, UsageError
 from bandkit.workers import Workers, run_tasks
+
+pytestmark = pytest.mark.windows
 
 
 def chore(task):
@@ -25,8 +29,10 @@ def outcomes(tasks, **where):
 
 
 def is_running(pid):
-    status = Path(f"/proc/{pid}/stat")
-    return status.exists() and status.read_text().split()[2] != "Z"
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def wait_until(condition, seconds=90):
@@ -50,14 +56,35 @@ def test_a_dead_worker_is_replaced():
     assert "exit status 9" in str(found[0].error)
 
 
+def test_a_workers_stdin_is_not_the_pipe_that_it_listens_on():
+    found = run_tasks(os.fstat, [0, 0], Workers(workers=2))
+    assert [stat.S_ISCHR(outcome.value.st_mode) for outcome in found] == [True, True]
+
+
+def nap(folder):
+    (folder / "began").touch()
+    time.sleep(60)
+    (folder / "ended").touch()
+
+
+def test_ctrl_c_does_not_wait_for_a_task(tmp_path):
+    def press():  # as on Windows, this wakes no thread that is waiting
+        wait_until((tmp_path / "began").exists)
+        _thread.interrupt_main()
+
+    threading.Thread(target=press).start()
+    with pytest.raises(KeyboardInterrupt):
+        list(run_tasks(nap, [tmp_path] * 2, Workers(workers=2)))
+    assert not (tmp_path / "ended").exists()
+
+
 def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(UsageError, match=r"bandkit\[cluster\]"):
         outcomes([1], scheduler="inproc://unused")
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
 def test_workers_of_an_unguarded_script_end_with_it(tmp_path, ending):
     (tmp_path / "napping.py").write_text(
         "import os, pathlib, time\n"
@@ -74,6 +101,6 @@ def test_workers_of_an_unguarded_script_end_with_it(tmp_path, ending):
         try:
             wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
         finally:
-            parent.send_signal(ending)
+            getattr(parent, ending)()
     pids = [path.stem for path in tmp_path.glob("*.pid")]
     wait_until(lambda: not any(map(is_running, pids)), 20)
