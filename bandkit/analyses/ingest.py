@@ -85,10 +85,10 @@ def ingest(
     held, doubts, in_doubt = _held(db, wait, given)
     must_replace = replace and not append and bool(in_doubt)
     new: list[Source] = []
-    if _not_held(given, held) or (refresh and _outdated(given, held)) or must_replace:
+    if _not_held(given, held) or (refresh and _outdated(given, held, db)) or must_replace:
         with open_for_writing(db, wait) as connection:
             held = list_sources(connection)  # another ingest may have come first
-            if refresh and (outdated := _outdated(given, held)):
+            if refresh and (outdated := _outdated(given, held, db)):
                 withdraw(connection, outdated)
                 cautions += map(_refreshed, outdated)
             if must_replace:
@@ -224,10 +224,11 @@ def _not_held(given: list[_File], held: list[Source]) -> list[_File]:
     return list(fresh.values())
 
 
-def _outdated(given: list[_File], held: list[Source]) -> list[Source]:
+def _outdated(given: list[_File], held: list[Source], db: Path) -> list[Source]:
     """Earlier versions of the files, but not one that is given again under another name."""
-    locations, hashes = {file.location for file in given}, {file.sha256 for file in given}
-    return [old for old in held if old.location in locations and old.sha256 not in hashes]
+    hashes = {file.sha256 for file in given}
+    others = [old for old in held if old.sha256 not in hashes]
+    return [old for old in others if any(old.is_at(file.location, db) for file in given)]
 
 
 def _no_such_column(name: str) -> UsageError:

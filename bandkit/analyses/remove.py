@@ -51,7 +51,7 @@ def _hash_of(name: str, held: list[Source], db: Path) -> str:
     location, shown = location_of(Path(name), db), printable(name)
     matches = (
         [source for source in held if str(source.source) == name]
-        or [source for source in held if source.location == location]
+        or [source for source in held if source.is_at(location, db)]
         or [source for source in held if shown in (source.path, Path(source.path).name)]
     )
     if not matches:

@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from bandkit.documents.common import InputFile
 from bandkit.errors import DatabaseBusyError, InputError
+from bandkit.files.sharing import is_in_use
 from bandkit.resources import bundled
 from bandkit.store import DEFAULT_WAIT
 
@@ -19,7 +20,9 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoload_known_extensions": False,
     "storage_compatibility_version": "v1.4.0",  # for older R and DBeaver clients
 }
-_BUSY = ("lock", "another process", "already open", "different configuration", "handle conflict")
+# DuckDB's own words, which are the same in every language.
+_BUSY = ("lock", "already open", "different configuration", "handle conflict")
+_TRIES = 5
 _WRITER_MEMORY = "1GB"
 _WRITER_THREADS = 4  # each needs memory of its own
 
@@ -210,20 +213,28 @@ def _may_be_duckdb(path: Path) -> bool:
 
 
 def _connect(path: Path, wait: float, *, read_only: bool) -> Connection:
-    deadline = time.monotonic() + wait
+    deadline, unexplained = time.monotonic() + wait, 0
     while True:
         try:
             connection = duckdb.connect(str(path.resolve()), read_only, _CONFIG)
-        except duckdb.Error as error:
-            message = str(error).replace(str(path.resolve()), "").lower().replace("block", "")
-            if not any(sign in message for sign in _BUSY):
-                raise
+        except (duckdb.Error, UnicodeError) as error:  # Windows may not say why in UTF-8
+            if not _is_busy(path, error, read_only):
+                unexplained += 1  # the holder may have let go just before we asked
+                if unexplained == _TRIES:
+                    raise
+                continue
+            unexplained = 0
             if time.monotonic() >= deadline:
                 raise _busy(path, wait) from error
             time.sleep(0.1)
         else:
             connection.execute("SET enable_progress_bar = false")
             return connection
+
+
+def _is_busy(path: Path, error: Exception, read_only: bool) -> bool:
+    message = str(error).replace(str(path.resolve()), "").lower().replace("block", "")
+    return any(sign in message for sign in _BUSY) or is_in_use(path, except_by_readers=read_only)
 
 
 def _version(connection: Connection, path: Path) -> int:

@@ -1,5 +1,6 @@
 """The `sources` table: which files the database holds, and what became of their rows."""
 
+import os
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import cast
@@ -51,6 +52,16 @@ class Source:
     def can_match(self, other: "Source") -> bool:
         """Whether the same bird can be recognised in both."""
         return self.bands == other.bands != "none"
+
+    def is_at(self, location: str, db: Path) -> bool:
+        """Whether it came from there. Where the disk ignores the case of names, so does this."""
+        if self.location == location or self.location.casefold() != location.casefold():
+            return self.location == location
+        home = db.resolve().parent
+        try:
+            return (home / self.location).samefile(home / location)
+        except (OSError, ValueError):  # one of them is gone
+            return os.path.normcase(self.location) == os.path.normcase(location)
 
     def as_json(self) -> SourceRow:
         internal = ("location", "batch", "replaces", "last_date")

@@ -1,7 +1,6 @@
 """Kills, full disks, rivals and foreign files leave the database as it was, or complete."""
 
 import gzip
-import resource
 import shutil
 import signal
 import sqlite3
@@ -15,23 +14,25 @@ import duckdb
 import pytest
 
 from bandkit.analyses.ingest import ingest
+from bandkit.analyses.remove import remove
 from bandkit.analyses.status import status
 from bandkit.errors import DatabaseBusyError, InputError
 from bandkit.progress import Progress
 from bandkit.store import database, loading
 from bandkit.store.database import open_for_reading, open_for_writing
 from tests.exports.samples import ask, event, events, grouped, load, records, save
+from tests.installed import BANDKIT
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-BANDKIT = [sys.executable, "-m", "bandkit"]
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # which nothing can catch on Windows
 KILLED_AFTER = """
-import os, signal, sys
+import os, sys
 from bandkit.analyses import ingest
 
 def then_die(step):
     def run(*arguments, **options):
         step(*arguments, **options)
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(os.getpid(), int(sys.argv[3]))
     return run
 
 ingest.admit = then_die(ingest.admit)
@@ -58,8 +59,8 @@ def before(request, tmp_path, db):
 
 def test_a_kill_just_before_the_commit(tmp_path, db, before):
     file = save(tmp_path / "a.csv", events())
-    done = subprocess.run([sys.executable, "-c", KILLED_AFTER, file, db])
-    assert done.returncode == -signal.SIGKILL
+    done = subprocess.run([sys.executable, "-c", KILLED_AFTER, file, db, str(KILL.value)])
+    assert abs(done.returncode) == KILL
     assert state(db) == before
     load(db, file)
     assert ask(db, "SELECT sum(birds) FROM releases") == [(40,)]
@@ -86,18 +87,20 @@ def test_a_kill_at_any_moment(tmp_path, db, before):
 
 
 def test_an_interrupt_during_a_query_is_not_a_bug(db, before):
-    alarm = threading.Timer(0.3, signal.raise_signal, [signal.SIGUSR1])
-    usual = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    alarm = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt), open_for_writing(db) as connection:
         connection.execute("DELETE FROM release_rows")
         connection.execute("SET threads = 1")  # DuckDB heeds no signal while it waits for a worker
         alarm.start()
         connection.execute("SELECT sum(hash(n)) FROM range(10_000_000_000) AS numbers(n)")
-    signal.signal(signal.SIGUSR1, usual)
+    signal.signal(signal.SIGINT, usual)
     assert state(db) == before
 
 
 def test_a_full_disk(tmp_path, db, before):
+    resource = pytest.importorskip("resource", reason="only POSIX can cap a file's size")
+
     def no_room():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
@@ -135,6 +138,49 @@ def test_a_busy_database(tmp_path, db, read_only):
         else:
             with pytest.raises(DatabaseBusyError):
                 status(db, wait=0)
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        duckdb.IOException("IO Error: Le fichier est utilisé par un autre processus."),
+        UnicodeDecodeError("utf-8", b"utilis\xe9 par", 6, 7, "invalid continuation byte"),
+    ],
+)
+@pytest.mark.windows
+def test_a_busy_database_in_another_language(tmp_path, db, monkeypatch, refusal):
+    load(db, save(tmp_path / "a.csv", [grouped(5)]))
+    connect, refusals = duckdb.connect, [refusal]
+
+    def refusing(*arguments):
+        if refusals:
+            raise refusals.pop()
+        return connect(*arguments)
+
+    monkeypatch.setattr(duckdb, "connect", refusing)
+    with db.open("r+b"), monkeypatch.context() as patch:
+        if sys.platform != "win32":
+            patch.setattr(database, "is_in_use", lambda path, **kind: True)
+        with pytest.raises(DatabaseBusyError):
+            status(db, wait=0)
+    refusals.append(refusal)  # of a holder that is gone by the time that we look
+    assert status(db, wait=0).document["species"]
+
+
+@pytest.mark.windows
+def test_names_that_differ_in_case_are_one_file_where_the_disk_says_so(tmp_path, db):
+    first, second = save(tmp_path / "Enc.csv", [grouped(5)]), tmp_path / "enc.csv"
+    if not second.exists():  # so this disk tells case apart
+        load(db, first)
+        load(db, save(second, [grouped(6, 2002)]), refresh=True)
+        assert ask(db, "SELECT sum(birds) FROM releases") == [(11,)]
+        remove(second, db)
+        second.unlink()
+        second.hardlink_to(first)
+    load(db, first)
+    load(db, save(second, [grouped(7, 2003)]), refresh=True)
+    assert ask(db, "SELECT sum(birds) FROM releases") == [(7,)]
+    assert len(remove(first, db).document["removed"]) == 1
 
 
 def test_a_writer_in_the_same_process_is_a_rival_too(tmp_path, db):
