@@ -1,8 +1,11 @@
 """The manual's commands, code and links work as written."""
 
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 from types import ModuleType
 
@@ -24,6 +27,7 @@ PAGES = {
     ]
 }
 TAKE_MINUTES = ("docs/validation.md", "docs/performance.md")
+TYPED_ON_WINDOWS = ("README.md", "docs/jobs.md")
 RUN_ELSEWHERE = ("docs/pymc.md",)
 
 
@@ -64,6 +68,18 @@ def test_commands_run_on_the_sample(page, clone):
         with pytest.raises(SystemExit) as ended:
             build_app()(arguments(line))
         assert ended.value.code == 0, line
+
+
+@pytest.mark.windows
+@pytest.mark.skipif(os.name != "nt", reason="needs cmd")
+@pytest.mark.parametrize("page", TYPED_ON_WINDOWS)
+def test_commands_run_as_typed_into_cmd(page, clone):
+    """Away from the checkout, so it is the installed bandkit that runs."""
+    Path("bandkit.cmd").write_text(f'@"{sys.executable}" -m bandkit %*')
+    for line in typed_lines(PAGES[page]):
+        done = subprocess.run(line, shell=True, capture_output=True, encoding="utf-8")
+        assert done.returncode == 0, (line, done.stderr)
+    assert any("<svg" in file.read_text(encoding="utf-8") for file in Path().rglob("report.html"))
 
 
 def test_every_flag_that_a_command_line_names_exists():

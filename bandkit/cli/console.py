@@ -1,5 +1,6 @@
 """Data to stdout or a file; progress and warnings to stderr."""
 
+import errno
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -21,10 +22,10 @@ def emit(text: str, out: Path | None = None) -> None:
     try:
         sys.stdout.write(text)
         sys.stdout.flush()
-    except BrokenPipeError:  # the reader has all that it wants, and the warnings are still to come
-        pass
     except OSError as error:
-        raise InputError(f"Cannot write the output: {error.strerror}. {advice}") from error
+        # A reader that has closed the pipe has all that it wants. Windows calls that EINVAL.
+        if error.errno not in (errno.EPIPE, errno.EINVAL):
+            raise InputError(f"Cannot write the output: {error.strerror}. {advice}") from error
 
 
 def tell(message: str) -> None:

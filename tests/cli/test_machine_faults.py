@@ -14,8 +14,8 @@ import bandkit
 from bandkit import resources
 from bandkit.workers import Workers, run_tasks
 from tests.inference.spec.test_covariates import MARRAY
+from tests.installed import BANDKIT
 
-resource = pytest.importorskip("resource")
 FIT = ("fit", "--data", "m.csv", "--model", "brownie", "--format", "json")
 
 
@@ -35,7 +35,8 @@ def cache(tmp_path, monkeypatch):
 
 
 def capped(kind, limit):
-    return {"preexec_fn": lambda: resource.setrlimit(kind, (limit, limit))}
+    resource = pytest.importorskip("resource", reason="only POSIX can cap a process")
+    return {"preexec_fn": lambda: resource.setrlimit(getattr(resource, kind), (limit, limit))}
 
 
 @pytest.mark.parametrize("part", ["kernels", "pytensor"])
@@ -78,11 +79,11 @@ def test_a_damaged_cache_is_compiled_again(cli, tmp_path):
 
 
 def test_a_cache_without_room_is_named(cli, cache):
-    done = cli(*FIT, "--method", "mle", code=3, **capped(resource.RLIMIT_FSIZE, 1000))
+    done = cli(*FIT, "--method", "mle", code=3, **capped("RLIMIT_FSIZE", 1000))
     assert str(cache) in done.stderr and "BANDKIT_CACHE_DIR" in done.stderr
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 @pytest.mark.parametrize(
     "arguments", ["marray --data m.csv", "marray --data m.csv --out /dev/full", "--help"]
 )
@@ -96,17 +97,26 @@ def test_output_to_a_full_disk(tmp_path, arguments):
 
 @pytest.mark.bayes
 def test_draws_that_fill_the_disk(cli, tmp_path):
+    full = capped("RLIMIT_FSIZE", 60_000)
     cli(*FIT, "--out", "fit")
     before = (tmp_path / "fit/result.json").read_bytes()
-    done = cli(*FIT, "--seed", 2, "--out", "fit", code=3, **capped(resource.RLIMIT_FSIZE, 60_000))
+    done = cli(*FIT, "--seed", 2, "--out", "fit", code=3, **full)
     assert "Error: Cannot write fit" in done.stderr and "Traceback" not in done.stderr
     assert (tmp_path / "fit/result.json").read_bytes() == before
 
 
 @pytest.mark.bayes
 def test_too_many_draws_are_refused_before_sampling(cli):
-    done = cli(*FIT, "--draws", 10**6, code=2, **capped(resource.RLIMIT_AS, 4 * 10**9))
+    done = cli(*FIT, "--draws", 10**6, code=2, **capped("RLIMIT_AS", 4 * 10**9))
     assert "Give --draws" in done.stderr and "Sampling" not in done.stderr
+
+
+def test_a_reader_that_has_closed_the_pipe_is_no_fault():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as pipe:
+        done = subprocess.run([*BANDKIT, "--version"], stdout=pipe, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 def test_a_task_that_runs_out_of_memory_is_no_bug():

@@ -77,6 +77,7 @@ def test_single_quotes_are_taken_off(passed, meant, tmp_path, monkeypatch):
     assert without_single_quotes(passed.split()) == meant
 
 
+@pytest.mark.windows
 @pytest.mark.skipif(os.name != "nt", reason="sh takes the quotes off itself")
 def test_the_command_takes_single_quotes_on_windows(cli):
     assert (

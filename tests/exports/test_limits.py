@@ -1,7 +1,6 @@
 """What passes a limit is refused by a process that may use little memory and processor time."""
 
 import gzip
-import resource
 import subprocess
 import sys
 
@@ -30,9 +29,14 @@ for path in map(Path, sys.argv[1:]):
 """
 
 
-def cap():
+def _cap():
+    import resource
+
     resource.setrlimit(resource.RLIMIT_DATA, (1000 * limits.MB,) * 2)
     resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+
+
+cap = None if sys.platform == "win32" else _cap  # there only the refusals are tested
 
 
 def test_limits_hold_under_a_memory_and_time_cap(tmp_path, monkeypatch):

@@ -14,12 +14,13 @@ import duckdb
 import pytest
 
 from bandkit.workers import Workers, run_tasks
+from tests.installed import BANDKIT
 from tests.jobs.project import BAYES, BOTH, MLE, Project, analysis
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and /proc")
+sigterm = pytest.mark.skipif(os.name == "nt", reason="Windows ends a process with no signal")
 
-BANDKIT = Path(sys.executable).with_name("bandkit")
 PATIENCE = 600
+KILLED = 1 if os.name == "nt" else -signal.SIGKILL
 NOBODY = 65534
 TMP = "O'Neill, tmp"
 COUNTS = analysis("counts", "marray")
@@ -34,13 +35,15 @@ def start():
     def run(project, *flags, under=(), env=None):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
         options |= {"stdin": subprocess.DEVNULL, "env": env, "start_new_session": True}
-        started.append(subprocess.Popen([*under, BANDKIT, "run", project.file, *flags], **options))
+        started.append(subprocess.Popen([*under, *BANDKIT, "run", project.file, *flags], **options))
         return started[-1]
 
     yield run
     for process in started:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+        if os.name != "nt":
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
         process.wait()
 
 
@@ -63,14 +66,14 @@ def wait_for(process, condition):
 @pytest.fixture
 def confined():
     """A command prefix: no network, and a user who is not root but can read the installation."""
+    if not shutil.which("unshare"):
+        pytest.skip("needs util-linux, to take away the network and root's rights")
     prefix = ["unshare", "--net", "--map-current-user"]
     if os.getuid() == 0:
         prefix = ["unshare", "--net", "setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}"]
         prefix += ["--clear-groups", "--inh-caps=+dac_read_search"]
         prefix += ["--ambient-caps=+dac_read_search"]
     check = "import os, socket; assert os.getuid() and len(socket.if_nameindex()) == 1"
-    if not shutil.which("unshare"):
-        pytest.skip("needs util-linux, to take away the network and root's rights")
     trial = subprocess.run([*prefix, sys.executable, "-c", check], capture_output=True, text=True)
     if trial.returncode:
         pytest.skip(f"cannot take away the network and root's rights here: {trial.stderr}")
@@ -121,7 +124,8 @@ def test_two_jobs_start_together_with_no_home_network_or_compiled_code(confined,
 
 @pytest.mark.bayes
 @pytest.mark.parametrize(
-    ("stop", "workers"), [(signal.SIGTERM, 1), (signal.SIGTERM, 2), (signal.SIGKILL, 2)]
+    ("stop", "workers"),
+    [*(pytest.param("terminate", n, marks=sigterm) for n in (1, 2)), ("kill", 2)],
 )
 def test_a_run_that_is_stopped_while_sampling_leaves_the_last_results(
     project, start, stop, workers
@@ -138,11 +142,11 @@ def test_a_run_that_is_stopped_while_sampling_leaves_the_last_results(
     duckdb.connect(project.db).close()  # a writer, which any open handle would shut out
     if workers == 1:
         assert "another run" in ended(start(project, "--wait=0.2"), code=5)[1]
-    process.send_signal(stop)
-    ended(process, code=-stop if stop == signal.SIGKILL else 128 + stop)
+    getattr(process, stop)()
+    ended(process, code=128 + signal.SIGTERM if stop == "terminate" else KILLED)
     assert [project.snapshot(name) for name in project.statuses] == before
     assert project.manifest["unfinished_run"] and "has not finished" in project.index
-    if stop == signal.SIGTERM:
+    if stop == "terminate":
         assert set(project.statuses.values()) == {"failed"} and not project.leftovers()
 
     project.write(good)
@@ -172,6 +176,7 @@ def test_two_runs_of_one_job_take_turns(project, start):
     assert project.result("counts")["totals"]["releases_kept"] == 900
 
 
+@sigterm
 def test_sigterm_is_not_lost_in_a_finalizer():
     script = """
 import os, signal, time
@@ -200,6 +205,7 @@ def terminated_in_a_finalizer(task):
     return "went on"
 
 
+@sigterm
 def test_a_workers_sigterm_is_not_lost_in_a_finalizer(capfd):
     outcomes = list(run_tasks(terminated_in_a_finalizer, [1, 2], Workers(workers=2)))
     assert ["worker died" in str(outcome.error) for outcome in outcomes] == [True, True]

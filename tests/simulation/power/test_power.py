@@ -1,6 +1,5 @@
 import json
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +14,7 @@ from bandkit.errors import InputError, UsageError
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.simulation.power.summaries import summarise
 from bandkit.simulation.power.trial import Trial
+from tests.installed import BANDKIT
 from tests.simulation.scenarios import (
     BROWNIE,
     BY_MLE,
@@ -248,7 +248,7 @@ def lines_in(path):
 
 
 def start_power(folder, *flags):
-    command = [Path(sys.executable).with_name("bandkit"), "power", "study.toml", "--out", "out"]
+    command = [*BANDKIT, "power", "study.toml", "--out", "out"]
     return subprocess.Popen([*command, *flags], cwd=folder, stdout=subprocess.DEVNULL)
 
 
@@ -284,7 +284,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(tmp_path):
             started.append(start_power(tmp_path, "--scheduler", address))
             wait_until(lambda: lines_in(journal) >= 10)
             assert all(worker.processing for worker in cluster.scheduler.workers.values())
-            started[0].send_signal(signal.SIGKILL)
+            started[0].kill()
             assert started[2].wait(180) == 0
             assert len(cluster.scheduler.workers) == 1
         finally:
