@@ -3,8 +3,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST_ARGS ?=
+PIP_ARGS ?=
+CONSTRAINTS ?= constraints.txt
 
-.PHONY: demo test lint test-slow bench docs constraints
+.DELETE_ON_ERROR:
+.PHONY: demo test lint test-slow test-lowest bench docs constraints
 
 demo: $(VENV)/installed
 	$(BIN)/bandkit demo
@@ -21,6 +24,14 @@ lint: $(VENV)/installed-dev
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -m slow $(PYTEST_ARGS)
 
+# Tests the oldest release of each dependency that pyproject.toml allows. Needs Python 3.11.
+test-lowest: build/lowest.txt
+	$(MAKE) VENV=.venv-lowest CONSTRAINTS=$< test
+
+build/lowest.txt: pyproject.toml
+	mkdir -p build
+	$(PYTHON) -m scripts.lowest_versions > $@
+
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
 
@@ -33,12 +44,12 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bandkit needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+$(VENV)/installed: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PIP_ARGS) --constraint $(CONSTRAINTS) --editable .
 	touch $@
 
-$(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+$(VENV)/installed-dev: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PIP_ARGS) --constraint $(CONSTRAINTS) --editable '.[dev]'
 	touch $@ $(VENV)/installed
 
 # Pins the newest releases for every supported Python. Needs uv.
