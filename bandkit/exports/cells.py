@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 
 from bandkit.errors import InputError
 from bandkit.exports.layout import ColumnLayout, field_of
 from bandkit.files.delimited import Splitter, folded, is_total
 from bandkit.files.numbers import cleaned
+from bandkit.files.regular import CODED, split_regular
 
 _WORKERS = 2
 _RUNS_AHEAD = 8
@@ -59,10 +59,9 @@ def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatc
 
 
 def _column_types(layout: ColumnLayout) -> dict[int, pa.DataType]:
-    coded = pa.dictionary(pa.int32(), pa.string())
     types = {other: pa.string() for _, other in layout.twins()}
     for name, at in layout.columns.items():
-        types[at] = pa.string() if name in _MOSTLY_DISTINCT else coded
+        types[at] = pa.string() if name in _MOSTLY_DISTINCT else CODED
     return types
 
 
@@ -84,32 +83,8 @@ def _split_ahead(
 def _split_regular(
     layout: ColumnLayout, types: dict[int, pa.DataType], run: bytes
 ) -> dict[int, pa.Array] | None:
-    header = layout.header
-    if header.delimiter == " " or not run.endswith(b"\n"):
+    if (columns := split_regular(layout.header, types, run)) is None:
         return None
-    # A quote left open swallows this extra row, and so shows in the count.
-    text = run + header.delimiter.join("1" * len(header.names)).encode() + b"\n"
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(text),
-            pyarrow.csv.ReadOptions(
-                use_threads=False,
-                block_size=len(text) + 1,
-                column_names=[str(at) for at in range(len(header.names))],
-            ),
-            pyarrow.csv.ParseOptions(delimiter=header.delimiter, newlines_in_values=True),
-            pyarrow.csv.ConvertOptions(
-                check_utf8=False,
-                column_types={str(at): kind for at, kind in types.items()},
-                include_columns=[str(at) for at in types],
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
-    rows = np.count_nonzero(np.frombuffer(run, np.uint8) == ord("\n"))
-    if table.num_rows != rows + 1:
-        return None
-    columns = {at: table[str(at)].chunk(0).slice(0, rows) for at in types}
     species = columns[layout.columns["species"]].dictionary.to_pylist()
     return None if any(_may_not_be_data(layout, cell) for cell in species) else columns
 

@@ -7,6 +7,7 @@ COLUMNS = 2_000
 EXPORT_BYTES = 20_000 * MB  # unpacked; the Lab's whole release is about 13,000 MB
 TEXT_BYTES = 100 * MB  # of a file that is read whole, such as .inp or GeoJSON
 TABLE_BYTES = 60 * MB
+BIRD_TABLE_BYTES = 250 * MB  # with a row for each bird, if every line is one whole row
 TABLE_CELLS = 25_000_000
 SETTINGS_BYTES = 1 * MB
 WORKBOOK_BYTES = 1_000 * MB  # unpacked

@@ -2,9 +2,11 @@
 
 import math
 import re
+from contextlib import suppress
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "none", "."}
 _SPACES = re.compile(r"(?<=[0-9])[ '\u2019\xa0\u2009\u202f](?=[0-9]{3}(?![0-9]))")
+_PLAIN = re.compile(r"[-+.0-9eE]*")
 _OTHER_MARK = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
@@ -26,6 +28,14 @@ def cleaned(cell: str) -> str:
         text = text[1:]
     text = text.strip()
     return "" if text.casefold() in _MISSING else text
+
+
+def plain_numbers(texts: list[str]) -> list[float] | None:
+    """Their values, if all are written as programs write them, with a decimal point or none."""
+    with suppress(ValueError):
+        if _PLAIN.fullmatch("".join(texts)):
+            return [*map(float, texts)]
+    return None
 
 
 def readings(text: str) -> dict[str, float]:

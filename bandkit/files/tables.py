@@ -1,5 +1,6 @@
 """Small tables that are read whole: m-arrays, histories, covariates and rates."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,6 +8,9 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, overload
+
+import numpy as np
+from numpy.typing import NDArray
 
 from bandkit.errors import InputError, did_you_mean
 from bandkit.files import limits
@@ -18,9 +22,10 @@ from bandkit.files.columns import (
     signs,
     usual_mark,
 )
-from bandkit.files.delimited import Header, Splitter, folded, is_total, read_header
-from bandkit.files.numbers import cleaned, readings
+from bandkit.files.delimited import Header, folded, read_header
+from bandkit.files.numbers import cleaned, plain_numbers, readings
 from bandkit.files.serialising import unguarded
+from bandkit.files.table_rows import Column, split_table
 from bandkit.files.text import NotTextError
 
 Missing = TypeVar("Missing")
@@ -34,7 +39,7 @@ class _NotTheTableError(InputError):
     """A sheet or member without the columns asked for."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Text cells under their header. Columns are found whatever their case and punctuation.
 
@@ -43,14 +48,14 @@ class Table:
 
     label: str
     header: tuple[str, ...]
-    rows: tuple[tuple[str, ...], ...]
-    lines: tuple[int, ...]
+    columns: tuple[Column, ...]
+    lines: Sequence[int]
     delimiter: str
     decimal_mark: str | None = None
     """Set by a reader that knows it, for cells such as `1.234` that nothing else settles."""
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.lines)
 
     def where(self, row: int) -> str:
         return f"{self.label}, line {self.lines[row]}"
@@ -58,18 +63,26 @@ class Table:
     def find(self, name: str) -> str | None:
         """The column's name as written, or None."""
         found = [name] if name in self.header else [h for h in self.header if _same(h, name)]
-        if len({self.cells(written) for written in found}) > 1:
+        if len({self.column(written) for written in found}) > 1:
             raise _two_columns(self.label, *found[:2])
         return found[0] if found else None
 
     def texts(self, name: str) -> list[str]:
         """Cells without padding. An NA is empty."""
+        return self.tidy(name).cells()
+
+    def tidy(self, name: str) -> Column:
+        """The column of `texts`."""
         written = self.find(name)
         if written is None:
             raise InputError(_lacking(self.label, self.header, [name]))
-        cells = self.cells(written)
-        distinct = {cell: cleaned(cell) for cell in set(cells)}
-        return [distinct[cell] for cell in cells]
+        if written not in self._tidied:
+            self._tidied[written] = self.column(written).mapped(cleaned)
+        return self._tidied[written]
+
+    def array(self, name: str, missing: float = _REFUSE) -> NDArray[np.float64]:
+        """`numbers`, for a long table."""
+        return np.array(self._numbers(name, missing), dtype=float)[self.tidy(name).codes]
 
     @overload
     def numbers(self, name: str) -> list[float]: ...
@@ -77,21 +90,38 @@ class Table:
     def numbers(self, name: str, missing: Missing) -> list[float | Missing]: ...
     def numbers(self, name: str, missing: Any = _REFUSE) -> list[Any]:
         """Any finite numbers. `35%` is 0.35."""
-        texts = self.texts(name)
+        return self.tidy(name).spread(self._numbers(name, missing))
+
+    def _numbers(self, name: str, missing: Any) -> list[Any]:
+        """The value of each distinct text."""
+        column = self.tidy(name)
+        texts = column.distinct
+        plain = plain_numbers([text for text in texts if text])
+        # Most columns have no decimal mark, or show within a few cells that it is a point.
+        is_settled = (
+            self.decimal_mark == "."
+            or "." not in "".join(texts)
+            or any(len(readings(text)) == 1 for text in texts[:99])
+        )
+        if plain is not None and is_settled and all(map(math.isfinite, plain)):
+            if "" not in texts:
+                return plain
+            if missing is not _REFUSE:
+                return [*plain[: texts.index("")], missing, *plain[texts.index("") :]]
         marks = self._marks_among([name])
         if not marks and self.decimal_mark:
             marks = {self.decimal_mark}
         elif not marks:
             marks = self._marks or usual_mark(texts, self.delimiter)
-            if marks & signs(texts) and looks_like_thousands(texts):
+            if marks & signs(texts) and looks_like_thousands(column.cells()):
                 marks = set()
         values = self._values(name, missing, "a number", marks)
         if any(text.endswith("%") for text in texts):
-            for row, text in enumerate(texts):
-                if text and not text.endswith("%") and abs(values[row]) > 1:
+            for text, value in zip(texts, values, strict=True):
+                if text and not text.endswith("%") and abs(value) > 1:
                     raise InputError(
-                        f"{self.where(row)}: {name} is {text}, among percentages. Write % in "
-                        "every cell of the column, or in none."
+                        f"{self.where(column.first_row(text))}: {name} is {text}, among "
+                        "percentages. Write % in every cell of the column, or in none."
                     )
         return values
 
@@ -106,15 +136,16 @@ class Table:
 
         They may have fractions, but seldom do. So only those columns can show that `1.234` has one.
         """
-        texts = self.texts(name)
-        for row, text in enumerate(texts):
+        column = self.tidy(name)
+        for text in (texts := column.distinct):
             if text.endswith("%"):
+                row = column.first_row(text)
                 raise InputError(f"{self.where(row)}: {name} is {text[:60]!r}. Write it in birds.")
         marks = self._marks_among([name])
         if not marks and (either := signs(texts)):
             marks = self._marks_among(among) or {*(self.decimal_mark or "")}
             marks = marks or (self._marks or usual_mark(texts, self.delimiter)) - either
-        return self._values(name, missing, "a number", marks)
+        return column.spread(self._values(name, missing, "a number", marks))
 
     @overload
     def counts(self, name: str) -> list[int]: ...
@@ -129,22 +160,26 @@ class Table:
 
     def cells(self, written: str) -> tuple[str, ...]:
         """The column of exactly this name, as it is written."""
-        at = self.header.index(written)
-        return tuple(row[at] for row in self.rows)
+        return tuple(self.column(written).cells())
+
+    def column(self, written: str) -> Column:
+        return self.columns[self.header.index(written)]
 
     def _marks_among(self, names: Sequence[str]) -> set[str]:
-        return evident_marks(map(cell_readings, {t for name in names for t in self.texts(name)}))
+        return evident_marks(
+            map(cell_readings, {t for name in names for t in self.tidy(name).distinct})
+        )
 
     def _whole_numbers(self, name: str, missing: Any, allowed: str, largest: int) -> list[Any]:
         def read(text: str) -> dict[str, float]:
             found = cell_readings(text).items()
             return {mark: int(n) for mark, n in found if n.is_integer() and 0 <= n <= largest}
 
-        texts = self.texts(name)
-        marks = evident_marks(map(read, set(texts)))
+        texts = self.tidy(name).distinct
+        marks = evident_marks(map(read, texts))
         if not marks and signs(texts):
             marks = self._marks or usual_mark(texts, self.delimiter)
-        return self._values(name, missing, allowed, marks, read)
+        return self.tidy(name).spread(self._values(name, missing, allowed, marks, read))
 
     def _values(
         self,
@@ -154,42 +189,52 @@ class Table:
         marks: set[str],
         read: Callable[[str], dict[str, float]] = cell_readings,
     ) -> list[Any]:
-        texts = self.texts(name)
-        options = {text: read(text) for text in dict.fromkeys(texts)}
-        values = {}
-        for text, found in options.items():
+        """The value of each distinct text."""
+        column, values = self.tidy(name), []
+        for text in column.distinct:
+            found = read(text)
             if len(set(found.values())) > 1 and len(marks) == 1:
                 found = {mark: found[mark] for mark in marks}
             if len(set(found.values())) == 1:
-                values[text] = next(iter(found.values()))
+                values.append(next(iter(found.values())))
             elif not text and missing is not _REFUSE:
-                values[text] = missing
+                values.append(missing)
             else:
-                where = self.where(texts.index(text))
+                where = self.where(column.first_row(text))
                 raise InputError(f"{where}: {name} {_problem(text, found, allowed)}")
-        return [values[text] for text in texts]
+        return values
+
+    @cached_property
+    def _tidied(self) -> dict[str, Column]:
+        return {}
 
     @cached_property
     def _marks(self) -> set[str]:
-        cells = {cell for row in self.rows for cell in row}
+        cells = {cell for column in self.columns for cell in column.distinct}
         return evident_marks(cell_readings(cleaned(cell)) for cell in cells)
 
 
-def read_table(path: Path, required: Sequence[str] = (), known: Sequence[str] = ()) -> Table:
+def read_table(
+    path: Path,
+    required: Sequence[str] = (),
+    known: Sequence[str] = (),
+    *,
+    limit: int = limits.TABLE_BYTES,
+) -> Table:
     """Read CSV or a workbook, packed or not. Of several sheets or members, one must fit.
 
     It must have the `required` columns. The `known` ones, which it may lack, help to find it.
     """
     tables: list[Table] = []
     problems: list[InputError] = []
-    for part in read_parts(path, limits.TABLE_BYTES):
+    for part in read_parts(path, limit):
         try:
             tables.append(_read_part(part, required, known))
         except (_NotTheTableError, NotTextError) as problem:
             problems.append(problem)
     tables = [table for table in tables if any(map(table.find, known))] or tables
     tables = [table for table in tables if len(table.header) > 1] or tables
-    if len({(table.header, table.rows) for table in tables}) > 1:
+    if len({(table.header, table.columns) for table in tables}) > 1:
         raise InputError(
             f"{tables[0].label} and {tables[1].label} could each be the table that is wanted. "
             "Save the right one in a file of its own."
@@ -214,70 +259,22 @@ def _read_part(part: Part, required: Sequence[str], known: Sequence[str]) -> Tab
         raise _NotTheTableError(f"{part.label} has no header. Add a line of column names{wanted}.")
     if absent:
         raise _NotTheTableError(_lacking(part.label, header.names, absent))
-    lines, rows = _rows(part.label, header, b"".join(runs).decode())
-    if not rows:
+    lines, split = split_table(part.label, header, b"".join(runs))
+    if not lines:
         raise _NotTheTableError(f"{part.label} has a header but no rows. Save it again.")
-    columns: dict[str, tuple[str, ...]] = {}
-    for at, (name, cells) in enumerate(zip(header.names, zip(*rows, strict=True), strict=True)):
+    columns: dict[str, Column] = {}
+    for at, (name, cells) in enumerate(zip(header.names, split, strict=True)):
         if not columns and _is_row_numbers(name, cells):
             continue
         if not name or name.startswith("Unnamed: "):
-            if any(readings(cleaned(cell)) for cell in cells):
+            if any(readings(cleaned(cell)) for cell in cells.distinct):
                 raise InputError(
                     f"{part.label}: column {at + 1} holds numbers but has no name on line "
                     f"{header.line}. Name it, or delete it."
                 )
         elif columns.setdefault(unguarded(name), cells) != cells:
             raise _two_columns(part.label, name, name)
-    by_row = tuple(zip(*columns.values(), strict=True))
-    return Table(part.label, tuple(columns), by_row, tuple(lines), header.delimiter)
-
-
-def _rows(label: str, header: Header, text: str) -> tuple[list[int], list[list[str]]]:
-    width, named = len(header.names), header.named_width
-    splitter = Splitter(header.delimiter, header.line, width)
-    lines, rows = [], []
-    for line, _, cells in splitter.split(text, last=True):
-        is_comment = cells[0].startswith("#") and not any(cells[1:])
-        if is_comment or header.is_repeated_by(cells):
-            continue
-        if any(cell.strip() for cell in cells[width:]):
-            raise InputError(
-                f"{label}, line {line}: {len(cells)} cells under a header of {width}. Put quotes "
-                f"round any cell that holds {header.delimiter!r}, such as a number with a comma."
-            )
-        lines.append(line)
-        rows.append(cells[:width])
-        if len(rows) * width > limits.TABLE_CELLS:
-            raise InputError(
-                f"{label} has more than {limits.TABLE_CELLS:,} cells, the limit for this kind of "
-                "table. Check that it is the right file."
-            )
-    if len(rows) > 1 and is_total(rows[-1]) and not is_total(rows[-2]):
-        del lines[-1], rows[-1]
-    cut_short = [len(row) < named for row in rows]
-    if rows and cut_short[-1] and not any(cut_short[:-1]) and not text.endswith("\n"):
-        raise InputError(
-            f"{label} is truncated: it ends in the middle of line {lines[-1]}, after "
-            f"{len(rows[-1])} of {named} cells. Save or copy it again."
-        )
-    _refuse_short_rows(label, header, lines, rows)
-    return lines, [[cell.strip() for cell in row] + [""] * (width - len(row)) for row in rows]
-
-
-def _refuse_short_rows(label: str, header: Header, lines: list[int], rows: list[list[str]]) -> None:
-    """A row may stop before a column of notes. One that lacks a number may have lost any cell."""
-    short = [at for at, row in enumerate(rows) if 1 < len(row) < header.named_width]
-    if not short:
-        return
-    at = min(short, key=lambda at: len(rows[at]))
-    width = len(rows[at])
-    for line, row in zip(lines, rows, strict=True):
-        if any(readings(cleaned(cell)) for cell in row[width:]):
-            raise InputError(
-                f"{label}, line {lines[at]}: {width} cells, where line {line} has {len(row)}, and "
-                "nothing shows which are lacking. Give the row a cell for every column."
-            )
+    return Table(part.label, (*columns,), (*columns.values(),), lines, header.delimiter)
 
 
 def _has_no_names(header: Header) -> bool:
@@ -287,10 +284,11 @@ def _has_no_names(header: Header) -> bool:
     return header.looks_like_data() and not counting
 
 
-def _is_row_numbers(name: str, cells: tuple[str, ...]) -> bool:
-    if not _ROW_NUMBER_HEADER.fullmatch(name) or not all(cell.isdigit() for cell in cells):
+def _is_row_numbers(name: str, column: Column) -> bool:
+    if not _ROW_NUMBER_HEADER.fullmatch(name) or not all(map(str.isdigit, column.distinct)):
         return False
-    return not name or any(cells == tuple(str(n + s) for n in range(len(cells))) for s in (0, 1))
+    rows = range(len(column.codes))
+    return not name or any(column.distinct == [str(n + start) for n in rows] for start in (0, 1))
 
 
 def _same(written: str, wanted: str) -> bool:

@@ -12,38 +12,11 @@ from bandkit.files.delimited import folded
 from bandkit.files.tables import Table
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.individual import at_large, covariate_names, yearly_columns
-from bandkit.histories.labels import IGNORE, OWN_COLUMN, label_name
-from bandkit.histories.limits import LIMITS
+from bandkit.histories.labels import IGNORE, label_name
 from bandkit.selection.values import as_ranges
 
-_NAME = re.compile(r"[^\W\d_][\w.]{0,59}")
-_RANGE = re.compile(r"(.*[^0-9])([0-9]{1,4})-(?:\1)?([0-9]{1,4})")
 _FIRST_CALENDAR_YEAR = 1800
 _LARGEST = 1e15
-
-
-def expanded_names(given: Iterable[str]) -> tuple[str, ...]:
-    """With `food2001-2003` as three names. Raises ValueError."""
-    names = []
-    for text in given:
-        span = _RANGE.fullmatch(text)
-        years = range(int(span[2]), int(span[3]) + 1) if span else ()
-        names += [f"{span[1]}{year}" for year in years] if span and years else [text]
-    if len(names) > LIMITS["individual covariates"]:
-        raise ValueError(f"the limit is {LIMITS['individual covariates']:,} columns")
-    seen = set()
-    for name in (name for name in names if name != IGNORE):
-        if not _NAME.fullmatch(name):
-            raise ValueError(
-                f"a formula could not name '{name[:60]}'. Use up to 60 letters, digits and _, "
-                "starting with a letter"
-            )
-        if OWN_COLUMN.fullmatch(label_name(name)):
-            raise ValueError(f"'{name}' heads another column of a history table; choose another")
-        if folded(name) in seen:
-            raise ValueError(f"'{name}' is there twice")
-        seen.add(folded(name))
-    return tuple(names)
 
 
 def columns_named(name: str, header: Collection[str]) -> dict[str, str]:
@@ -78,12 +51,11 @@ def picked_columns(label: str, names: Iterable[str], header: Collection[str]) ->
 
 def column_values(table: Table, written: str) -> Vector:
     """A covariate's column, with NaN where it is empty. R's TRUE and FALSE are 1 and 0."""
-    texts = table.texts(table.find(written) or written)
-    truths = {"true": 1.0, "false": 0.0, "": np.nan}
-    if all(text.casefold() in truths for text in set(texts)):
-        return np.array([truths[text.casefold()] for text in texts])
+    column, truths = table.tidy(written), {"true": 1.0, "false": 0.0, "": np.nan}
+    if all(text.casefold() in truths for text in column.distinct):
+        return np.array([truths[text.casefold()] for text in column.distinct])[column.codes]
     try:
-        values = np.array(table.numbers(written, missing=np.nan))
+        values = table.array(written, missing=np.nan)
     except InputError as error:
         raise InputError(
             f"{error} (An individual covariate is plain numbers, without units. Write a kind of "

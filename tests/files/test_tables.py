@@ -38,6 +38,7 @@ def test_every_ordinary_form_gives_the_same_values(tmp_path, form, required):
         ('year,x\n1,"11,459"\n2,573\n', [11459, 573]),
         ("year;x\n1;1.234\n2;2.345,5\n", [1234, 2345.5]),
         ("year;x;y\n1;1.234;0.5\n2;2;1\n", [1.234, 2]),
+        ("year,x\n1,1.250%\n", [0.0125]),
         ("year,x,X\n1,2,3\n", [2]),
         ("year,x\n1,35%\n2,\u22121e-2\n", [0.35, -0.01]),
     ],
@@ -86,9 +87,23 @@ def test_two_sheets_that_both_fit_are_refused(tmp_path):
 def test_a_sheet_keeps_its_row_numbers_and_its_digits(tmp_path):
     content = workbook({"A": [["year", "x"], ["1", "0.000123456"]]}, corner=(4, 2))
     table = table_of(tmp_path, content)
-    assert (table.lines, table.numbers("x")) == ((6,), [0.000123456])
+    assert (list(table.lines), table.numbers("x")) == ([6], [0.000123456])
 
 
 def test_years_as_headers():
     names = ["1974", "X1974", "1974.0", "released", "X1974.1"]
     assert [header_year(name) for name in names] == [1974, 1974, 1974, None, None]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_long_table_reads_as_a_short_one_does(tmp_path, form, monkeypatch):
+    monkeypatch.setattr("bandkit.files.table_rows._WORTH_ARROW", 0)
+    test_every_ordinary_form_gives_the_same_values(tmp_path, form, ["year"])
+
+
+@pytest.mark.parametrize("odd", ["", ",", "year,x", "# a note", "# a note,"])
+def test_a_long_table_passes_over_lines_that_are_not_data(tmp_path, odd):
+    rows = "2001,0.5\n" * 20_000
+    table = table_of(tmp_path, f"year,x\n{rows}{odd}\n{rows}2002,\n{odd}\n", ["year"])
+    assert table.numbers("x", missing=9) == [0.5] * 40_000 + [9]
+    assert table.where(40_000).endswith("line 40003")

@@ -22,11 +22,11 @@ from bandkit.histories.formats.options import DataFile
 from bandkit.histories.formats.table_file import birds_in, number_texts
 from bandkit.histories.individual_input import (
     column_values,
-    expanded_names,
     picked_columns,
     refuse_blanks,
     refuse_other_years,
 )
+from bandkit.histories.individual_names import expanded_names
 from bandkit.histories.labels import label_name
 from bandkit.histories.limits import check_limit
 from bandkit.histories.reduction import merge_equal_rows, take_rows
@@ -224,8 +224,8 @@ def _occasions(
 
 
 def _codes(table: Table, column: str, lowest: int, highest: int) -> NDArray[np.int8]:
-    codes = np.array(table.numbers(column))
-    for row in np.flatnonzero(~np.isin(codes, range(lowest, highest + 1)))[:1]:
+    codes = table.array(column)
+    for row in np.flatnonzero((codes < lowest) | (codes > highest) | (codes != codes.round()))[:1]:
         raise InputError(
             f"{table.where(row)}: {column} is {codes[row]:g}. "
             f"Write a whole number from {lowest} to {highest}."
@@ -235,7 +235,7 @@ def _codes(table: Table, column: str, lowest: int, highest: int) -> NDArray[np.i
 
 def _listed(table: Table, column: str) -> Any:
     """The JSON that a column repeats on each row; None if it is not that."""
-    texts = set(table.texts(column)) - {""} if table.find(column) else set()
+    texts = set(table.tidy(column).distinct) - {""} if table.find(column) else set()
     try:
         return json.loads(texts.pop() if texts else "[]") if len(texts) <= 1 else None
     except (ValueError, RecursionError):

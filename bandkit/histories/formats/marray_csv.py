@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from bandkit.errors import InputError
 from bandkit.files.serialising import csv_text
+from bandkit.files.table_rows import Column
 from bandkit.files.tables import Table, header_year
 from bandkit.histories.formats import table_groups
-from bandkit.histories.formats.table_file import birds_in, count_cell
+from bandkit.histories.formats.table_file import birds_in, count_cell, is_dash
 from bandkit.histories.limits import check_limit
 from bandkit.histories.live_marray import LiveMArray
 from bandkit.histories.marray import MArray
@@ -121,15 +122,11 @@ def _groups(
 
 def _without_dashes(table: Table, seasons: dict[int, str], years: NDArray[np.int64]) -> Table:
     """Printed m-arrays put a dash in the seasons before banding."""
-    of = [header_year(column) or 0 for column in table.header]
-    rows = tuple(
-        tuple(
-            "" if season in seasons and season < year and not cell.strip("-\u2013\u2014") else cell
-            for season, cell in zip(of, row, strict=True)
-        )
-        for year, row in zip(years.tolist(), table.rows, strict=True)
-    )
-    return replace(table, rows=rows)
+    columns = dict(zip(table.header, table.columns, strict=True))
+    for season, name in seasons.items():
+        cells = zip(table.cells(name), (season < years).tolist(), strict=True)
+        columns[name] = Column.of("" if early and is_dash(cell) else cell for cell, early in cells)
+    return replace(table, columns=(*columns.values(),))
 
 
 def _refuse_gaps(

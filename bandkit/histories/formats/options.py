@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from bandkit.errors import UsageError
-from bandkit.histories.individual_input import expanded_names
+from bandkit.histories.individual_names import expanded_names
 from bandkit.histories.labels import IGNORE, parse_group
 from bandkit.settings import Settings, Several
 

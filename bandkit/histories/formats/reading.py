@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bandkit.errors import UsageError
+from bandkit.files import limits
 from bandkit.files.tables import read_table
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.history_csv import histories_in, holds_histories
@@ -60,7 +61,7 @@ def _read(source: DataFile, model: str | None) -> CaptureHistories | MArray:
                 f"{flag_name(name)} describes a MARK .inp, and {source.data} is a table that "
                 "names its own groups and years. Leave the flag out."
             )
-    table = read_table(source.data, required=["year"])
+    table = read_table(source.data, required=["year"], limit=limits.BIRD_TABLE_BYTES)
     if holds_histories(table):
         return histories_in(source.data, table, source.individual)
     refuse_individuals(source, "an m-array")

@@ -27,6 +27,10 @@ def birds_in(
     return counts
 
 
+def is_dash(cell: str) -> bool:
+    return not cell.strip("-\u2013\u2014")
+
+
 def number_texts(values: NDArray[np.float64], blank: str = "") -> list[str]:
     """Each as the shortest text that reads back as the same number."""
     distinct, which = np.unique(values + 0.0, return_inverse=True)

@@ -30,8 +30,8 @@ Groups = tuple[tuple[dict[str, str], ...], NDArray[np.int64]]
 
 def written_labels(table: Table, columns: Sequence[str]) -> Columns:
     """The cells as they stand, because NA is a fair label."""
-    columns = [c for c in columns if any(table.cells(c)) or labels.label_name(c) == "age"]
-    named = {labels.label_name(c): [*map(unguarded, table.cells(c))] for c in columns}
+    columns = [c for c in columns if any(table.column(c).distinct) or labels.label_name(c) == "age"]
+    named = {labels.label_name(c): table.column(c).mapped(unguarded).cells() for c in columns}
     if len(named) < len(columns):
         raise InputError(f"{table.label}: two of {', '.join(columns)} have one name. Delete one.")
     return named
@@ -83,15 +83,18 @@ def refuse_measurements(table: Table, columns: Columns, years: Sequence[int], bi
 
 def groups_in(path: Path, table: Table, columns: Columns) -> Groups:
     numbers: dict[tuple[tuple[str, str], ...], int] = {}
-    group = np.zeros(len(table), dtype=np.int64)
-    for row, values in enumerate(zip(*columns.values(), strict=True)):
+    rows, of_cells = [*zip(*columns.values(), strict=True)] or [()] * len(table), {}
+    for values in dict.fromkeys(rows):
         try:
             own = labels.group_labels(dict(zip(columns, values, strict=True)))
         except ValueError as error:
-            raise InputError(f"{table.where(row)}: {error}. ({_READ_AS_LABEL})") from None
-        group[row] = numbers.setdefault(tuple(own.items()), len(numbers))
+            where = table.where(rows.index(values))
+            raise InputError(f"{where}: {error}. ({_READ_AS_LABEL})") from None
+        of_cells[values] = numbers.setdefault(tuple(own.items()), len(numbers))
     check_limit(path, "groups", len(numbers))
-    return tuple(map(dict, numbers)) or ({"age": "adult"},), group
+    return tuple(map(dict, numbers)), np.array(
+        [of_cells[values] for values in rows], dtype=np.int64
+    )
 
 
 def _with_age(table: Table, columns: Columns) -> Columns:

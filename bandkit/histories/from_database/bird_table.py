@@ -9,6 +9,7 @@ import numpy as np
 from bandkit.arrays import Indices, Vector
 from bandkit.errors import InputError, first_few
 from bandkit.exports.fields import BadValueError, parse_band
+from bandkit.files import limits
 from bandkit.files.delimited import folded
 from bandkit.files.tables import Table, read_table
 from bandkit.histories.individual_input import column_values
@@ -23,7 +24,7 @@ class BirdTable:
 
     @classmethod
     def read(cls, path: Path) -> "BirdTable":
-        table = read_table(path, known=_BAND_HEADERS)
+        table = read_table(path, known=_BAND_HEADERS, limit=limits.BIRD_TABLE_BYTES)
         if band_column := next(filter(None, map(table.find, _BAND_HEADERS)), None):
             return cls(table, band_column)
         raise InputError(

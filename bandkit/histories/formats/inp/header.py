@@ -8,7 +8,7 @@ from urllib.parse import quote, unquote
 
 from bandkit.errors import InputError, UsageError
 from bandkit.histories.formats.options import DataFile
-from bandkit.histories.individual_input import expanded_names
+from bandkit.histories.individual_names import expanded_names
 from bandkit.histories.labels import group_labels
 
 FORMAT_VERSION = 2

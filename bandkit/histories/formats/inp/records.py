@@ -1,19 +1,15 @@
 """An .inp's records of histories, by column, since a study of individuals has very many."""
 
-import re
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from bandkit.arrays import Vector
 from bandkit.errors import InputError
-from bandkit.files.numbers import cleaned
+from bandkit.files.numbers import cleaned, plain_numbers
 from bandkit.histories.formats.inp.syntax import NUMBER, InpRecord, shortened, split_records
 from bandkit.histories.limits import MAX_COUNT
-
-_PLAIN = re.compile(r"[-+.0-9eE]*")
 
 
 class HistoryRecords:
@@ -28,17 +24,17 @@ class HistoryRecords:
         return split_records(self.path, self._text)[row].place
 
     def frequencies(self, column: int) -> Vector:
-        values = _plain_numbers(self.columns[column])
-        if values is not None and np.abs(values).max() <= MAX_COUNT:
-            return values
+        values = plain_numbers(self.columns[column])
+        if values and max(max(values), -min(values)) <= MAX_COUNT:
+            return np.array(values)
         records = split_records(self.path, self._text)
         return np.array([record.number(record.fields[1 + column]) for record in records])
 
     def covariate(self, column: int, name: str) -> Vector:
         """NaN where a record has a dot or NA."""
         texts = self.columns[column]
-        if (values := _plain_numbers(texts)) is not None:
-            return values
+        if values := plain_numbers(texts):
+            return np.array(values)
         known = {text: np.nan for text in set(texts) if not cleaned(text)}
         for text in (text for text in dict.fromkeys(texts) if text not in known):
             if not NUMBER.fullmatch(text):
@@ -48,13 +44,6 @@ class HistoryRecords:
                 )
             known[text] = float(text)
         return np.array([known[text] for text in texts])
-
-
-def _plain_numbers(texts: list[str]) -> Vector | None:
-    with suppress(ValueError):
-        if _PLAIN.fullmatch("".join(texts)):
-            return np.fromiter(map(float, texts), float, len(texts))
-    return None
 
 
 def _regular_columns(text: str) -> list[list[str]] | None:
