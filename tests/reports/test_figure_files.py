@@ -45,6 +45,7 @@ def test_report_renews_the_figures_and_a_later_fit_replaces_them(results, tmp_pa
     folder = shutil.copytree(results / "confounded", tmp_path / "fit")
     (folder / "figures/mine.svg").write_text("mine")
     before = figures(folder)
+    assert "Warnings: confounded" in words(before["Phi-by-year.svg"])
     bandkit.report(folder, tmp_path / "elsewhere.html")
     assert figures(folder) == before
 

@@ -70,7 +70,10 @@ class Subject:
 
 
 def subtitle(opening: str, document: Document) -> str:
-    return ". ".join([opening, *sample_sentences(document)])
+    """It is also under each figure's file, so it says that there are warnings to read."""
+    codes = ", ".join(dict.fromkeys(row["code"] for row in document["warnings"]))
+    warnings = [f"Warnings: {codes}."] * bool(codes)
+    return " ".join([f"{opening}.", *sample_sentences(document), *warnings])
 
 
 def sample_sentences(document: Document) -> Iterator[str]:

@@ -21,6 +21,7 @@ from bandkit.reports.blocks.estimate_rows import (
     with_interval,
     years_of,
 )
+from bandkit.reports.fit.summary import condition_sentences
 from bandkit.reports.plots.choropleth import Patch, choropleth
 from bandkit.selection.values import as_ranges
 
@@ -75,6 +76,7 @@ def _map(
     sentences = [
         f"Each {label} in a typical year ({rows[0]['parameter']})." * ("." in rows[0]["parameter"]),
         "Plain means of the yearly estimates, which have no interval." * any(map(years_of, rows)),
+        *condition_sentences(document),
         "Each map has its own scale." * (len(classes) > 1),
         "A difference in colour may be smaller than the estimates' uncertainty.",
         f"Not drawn, for lack of an outline: {first_few(absent)}." * bool(absent),
