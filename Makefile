@@ -38,6 +38,7 @@ bench: $(VENV)/installed-dev
 # Writes the command reference and the JSON Schemas again.
 docs: $(VENV)/installed
 	$(BIN)/python -m scripts.command_reference > docs/commands.md
+	$(BIN)/python -m scripts.api_reference
 	$(BIN)/python -m scripts.build_schemas
 
 $(BIN)/python:

@@ -15,6 +15,7 @@ import typer
 import bandkit
 from bandkit.cli.main import COMMANDS, build_app
 from bandkit.models import MODELS
+from scripts.api_reference import api_page
 from scripts.command_reference import command_reference
 
 ROOT = Path(__file__).parents[1]
@@ -115,12 +116,12 @@ def python_blocks(page):
 @pytest.mark.bayes
 def test_the_api_page_runs(clone):
     assert python_blocks("docs/python-api.md").young.shape == (4, 1000)
-    functions = [name for name in bandkit.__all__ if name.islower()]
-    assert [
-        name
-        for name in functions
-        if f"`{name}" not in PAGES["docs/python-api.md"].replace("(load", "`load")
-    ] == []
+
+
+def test_the_api_reference_is_current():
+    page = PAGES["docs/python-api.md"]
+    assert page == api_page(), "run make docs"
+    assert sorted(re.findall("^### (.*)", page, re.M)) == sorted(bandkit.__all__)
 
 
 @pytest.mark.bayes

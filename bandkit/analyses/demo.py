@@ -24,8 +24,11 @@ DEFAULT_FOLDER = Path("bandkit-demo")
 @dataclass(frozen=True, repr=False)
 class DemoResult(Brief):
     marray: MArrayResult
+    """The sample's m-arrays."""
     fit: FitResult
+    """The fit of survival by year."""
     report: Path
+    """Where the report was written."""
     covered: list[bool]
     """For each yearly S and f, whether its 95% interval holds the true value."""
 

@@ -39,6 +39,7 @@ from bandkit.progress import SILENT, Progress
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult(Brief):
     fit: Fit
+    """The engine's own result, with its `problem`, `estimates`, `neg2loglik` and `aicc`."""
     document: FitDocument
     rows: list[Estimate]
     """The document's estimates, then its coefficients."""
@@ -47,6 +48,7 @@ class FitResult(Brief):
 
     @property
     def converged(self) -> bool:
+        """Test this before you use the estimates."""
         return self.fit.converged
 
     @property

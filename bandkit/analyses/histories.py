@@ -22,11 +22,13 @@ from bandkit.reports.blocks.marks import csv_comments, inp_comments, marks_text
 @dataclass(frozen=True, repr=False)
 class HistoriesResult(Brief):
     dataset: Dataset
+    """The histories, with their inputs, audit and warnings."""
     model: str | None
     """Whose form the histories have; None for all that is known of each bird."""
 
     @property
     def histories(self) -> CaptureHistories:
+        """The distinct histories as arrays, with each one's `count` and `group`."""
         return self.dataset.histories
 
     @property
@@ -59,6 +61,7 @@ class HistoriesResult(Brief):
         }
 
     def inp(self) -> str:
+        """The text of an .inp file for Program MARK."""
         return inp_text(self.histories, self.model) + inp_comments(self.dataset.marks)
 
     def csv(self) -> str:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False)
 class MArrayResult(Brief):
     marray: MArray | LiveMArray
+    """The counts as arrays, such as `released` and `recoveries`, by group first."""
     document: MArrayDocument | LiveMArrayDocument
 
     def csv(self) -> str:

@@ -106,10 +106,12 @@ class SavedFit(Brief):
     """A fit opened from its folder, which is all that it needs."""
 
     folder: Path
+    """The result folder."""
     document: FitDocument
 
     @property
     def is_first_release(self) -> bool:
+        """Whether bandkit 0.1 made the fit."""
         return self.document["provenance"]["versions"]["bandkit"].startswith("0.1.")
 
     def cautions(self) -> list[Caution]:

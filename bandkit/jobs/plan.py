@@ -68,9 +68,13 @@ class Analysis:
 @dataclass(frozen=True, repr=False)
 class Job(Brief):
     file: Path
+    """The job file."""
     settings: JobSettings
+    """Its top-level keys."""
     ingest: Ingest | None
+    """Its [ingest] section, if it has one."""
     analyses: tuple[Analysis, ...]
+    """One for each [[analysis]], or for each combination of its `for_each`."""
 
     def exports(self) -> list[Path]:
         """The files that [ingest] names now. Every pattern must match one."""
