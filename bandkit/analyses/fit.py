@@ -18,7 +18,7 @@ from bandkit.documents.fit import FitDocument
 from bandkit.documents.provenance import file_input
 from bandkit.documents.result import Brief
 from bandkit.documents.warnings import Caution
-from bandkit.errors import InputError
+from bandkit.errors import InputError, UsageError
 from bandkit.files.writing import check_replaceable
 from bandkit.harvest.abundance import Abundance
 from bandkit.harvest.from_fit import hunting_share, mortality_estimates
@@ -28,6 +28,7 @@ from bandkit.histories.captures import CaptureHistories
 from bandkit.inference.estimates import Estimate
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.fitting.fit import Fit
+from bandkit.inference.fitting.present import birds_present
 from bandkit.inference.problem import Problem, build_problem
 from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.formulas import parse_formula
@@ -104,6 +105,7 @@ def fit(
         [mortality_estimates(fitted, reporting, study)] if reporting else [*hunting_share(fitted)]
     )
     further += abundance.estimates(fitted) if abundance else ()
+    further += [birds_present(fitted)] if problem.transitions.model.abundance else ()
     estimates, draws = fitted.estimates + [row for own in further for row in own.estimates], None
     if fitted.sample:
         slopes = fitted.sample.draws.top_level[..., problem.design.contrasts]
@@ -149,6 +151,11 @@ def supporting_dataset(study: Study) -> Dataset:
     if study.data is not None and study.model:
         return load_dataset(study, live=True, robust=True, with_states=True)
     model = MODELS[resolved_name(study.model, bool(study.states))]
+    if model.monitored:
+        raise UsageError(
+            f"{model.name} needs to know when each bird was watched, and the Lab's records do not "
+            "say. Give --data an .inp or a history table."
+        )
     dataset = load_dataset(
         study,
         live=model.uses_recaptures,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bandkit.analyses.dataset import Dataset
 from bandkit.analyses.outlines import outlines_for
-from bandkit.analyses.result_folder import data_sha256
+from bandkit.analyses.result_folder import data_sha256, individual_sha256
 from bandkit.analyses.study import Study
 from bandkit.checks.options import CheckOptions
 from bandkit.checks.review import review
@@ -16,6 +16,7 @@ from bandkit.harvest.options import AbundanceOptions
 from bandkit.histories.doubts import UNSAMPLED
 from bandkit.histories.reduction import to_marray
 from bandkit.inference.estimates import Estimate
+from bandkit.inference.fitting.curves import curves
 from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.fitting.worst_chains import worst_chains
 from bandkit.inference.spec.options import ModelSpec
@@ -74,6 +75,7 @@ def fit_document(
         "checks": checks,
         "structure": structure,
         "data": {**_data(fit), "regions": dataset.regions},
+        "curves": list(curves(fit)),
         "places": dataset.places,
         "extension": list(dict.fromkeys(row.parameter for row in sample.draws.added))
         if sample
@@ -136,7 +138,7 @@ def _structure(fit: Fit) -> FittedStructure:
 def _data(fit: Fit) -> FittedData:
     histories = fit.problem.histories
     marray = to_marray(histories) if fit.problem.transitions.model.uses_recoveries else None
-    return {
+    data: FittedData = {
         "sha256": data_sha256(histories),
         "birds": histories.birds,
         "histories": len(histories.count),
@@ -148,3 +150,18 @@ def _data(fit: Fit) -> FittedData:
         "areas": list(histories.areas),
         "summaries": list(map(marray.summary, range(len(marray.groups)))) if marray else None,
     }
+    if summaries := fit.problem.transitions.features.summaries:
+        changes = fit.problem.transitions.structure.individual
+        data["individual_sha256"] = individual_sha256(histories)
+        data["individual"] = [
+            {
+                "name": name,
+                "mean": mean,
+                "sd": sd,
+                "lowest": low,
+                "highest": high,
+                "by_year": changes[name],
+            }
+            for name, (mean, sd, low, high) in summaries.items()
+        ]
+    return data

@@ -10,6 +10,7 @@ from bandkit.analyses.fit import problem_of, supporting_dataset
 from bandkit.analyses.study import Study
 from bandkit.documents.fail_on import fail_on_warnings
 from bandkit.documents.warnings import BandkitWarning, Caution
+from bandkit.errors import UsageError
 from bandkit.harvest.outside import with_reporting_rates
 from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.hmm.transitions import Transitions
@@ -17,6 +18,7 @@ from bandkit.inference.mle.optimisation import find_modes
 from bandkit.inference.predictors.grids import RateGrids
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.spec.formulas import parse_formula
+from bandkit.inference.spec.individual import BIRD
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.structure import resolve_structure
 from bandkit.inference.spec.support import check_support, misread_groups, model_for, reduced_for
@@ -62,8 +64,15 @@ def pymc_likelihood(study: Study, *, dataset: Dataset | None = None) -> Any:
     dataset = dataset or supporting_dataset(study)
     model = model_for(dataset.histories, study)
     check_support(model, dataset.histories, study)
-    histories, unused = reduced_for(model, dataset.histories, study.unobservable)
+    histories, unused = reduced_for(model, dataset.histories, study)
     layout = StudyLayout.of(histories)
+    terms = (term for text in study.formula for term in parse_formula(text)[1].random)
+    has_effects = BIRD not in layout.groups[0] and any(BIRD in term.across for term in terms)
+    if study.mixtures or has_effects or histories.individual:
+        raise UsageError(
+            "pymc_likelihood takes one rate for all the birds of a class, so it has no mixtures, "
+            "individual covariates or (1 | bird). Use pymc_model, which has them."
+        )
     _warn(study, dataset.warnings + unused + [*misread_groups(model, layout)])
     yearly = [f"{name} ~ time" for name in model.with_role("reporting")]
     spec = study.model_copy(update={"time": "fixed", "formula": yearly, "forecast": 0})

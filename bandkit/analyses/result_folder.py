@@ -50,8 +50,20 @@ def data_sha256(histories: "CaptureHistories") -> str:
     from bandkit.histories.formats.history_csv import history_csv_text
 
     # A state that --unobservable adds is part of the model, and leaves the data the same.
-    seen = replace(histories, states=histories.states[: histories.captured.max()])
+    # So do individual covariates, of which each model takes its own.
+    seen = replace(histories, states=histories.states[: histories.captured.max()], individual={})
     return hashlib.sha256(history_csv_text(seen).encode()).hexdigest()
+
+
+def individual_sha256(histories: "CaptureHistories") -> str:
+    """Of histories whose equal rows are merged."""
+    columns = (
+        histories.count,
+        *map(histories.individual.__getitem__, sorted(histories.individual)),
+    )
+    return hashlib.sha256(
+        b"".join((own + 0.0).astype("<f8").tobytes() for own in columns)
+    ).hexdigest()
 
 
 def write_fit(
@@ -190,6 +202,10 @@ class SavedFit(Brief):
             raise damaged(file, str(error).partition(". ")[0].rstrip(".")) from error
         if len(histories.groups) == len(fitted["groups"]):  # a table cannot hold every character
             histories = replace(histories, groups=tuple(fitted["groups"]))
+        if "individual_sha256" in fitted and fitted["individual_sha256"] != individual_sha256(
+            histories
+        ):
+            raise damaged(file, "its individual covariates are not those that were fitted")
         if file_input(file)["sha256"] != fitted["sha256"] != data_sha256(histories):
             sign = f"its {histories.birds:,.0f} birds are not the {fitted['birds']:,.0f} as fitted"
             raise damaged(file, sign)
@@ -203,31 +219,51 @@ class SavedFit(Brief):
         return Auxiliary(covariates, estimates, structure.get("neighbours", {}))
 
     def _covariates(self, spec: "ModelSpec", histories: "CaptureHistories") -> "Covariates":
+        from bandkit.histories.individual import covariate_names
         from bandkit.inference.spec.covariates import named_variables, read_stored_covariates
         from bandkit.inference.spec.structure import RESERVED
 
-        named = named_variables(spec).difference(RESERVED, histories.groups[0])
-        path = spec.covariates  # `direct` is a covariate only if the table has such a column
-        if path is None or not named or (named == {"direct"} and not path.exists()):
+        of_birds = covariate_names(histories.individual)
+        named = named_variables(spec).difference(RESERVED, histories.groups[0], of_birds)
+        path = spec.covariates  # these words are covariates only if the table has such columns
+        if path is None or (named <= {"direct", "c", "mixture", "bird"} and not path.exists()):
             return {}
         return read_stored_covariates(path, named, histories.groups)
 
     @cached_property
     def _estimates(self) -> dict[tuple[str, frozenset[Any]], float]:
-        rows = (row for row in self.document["estimates"] if "forecast" not in row)
+        listed = self.document["estimates"] + self.document["coefficients"]
+        rows = (row for row in listed if "forecast" not in row)
         return {(row["parameter"], frozenset(row["at"].items())): row["estimate"] for row in rows}
 
     def cells(self) -> "Vector":
-        """The estimate of each of `problem.transitions.cells`."""
+        """The estimate of each of `problem.transitions.cells`, and then of its slopes."""
         import numpy as np
 
-        by_label = self._estimates
-        return np.array(
-            [
-                by_label[cell.parameter, frozenset(cell.at)] if cell.fixed is None else cell.fixed
-                for cell in self.problem.transitions.cells
-            ]
+        return self._cells_from(
+            np.array([self._estimates[n, frozenset(at)] for n, at in self._sources])
         )
+
+    @cached_property
+    def _sources(self) -> list[tuple[str, Any]]:
+        """The rows that give all cells and slopes: those of free cells, and of coefficients."""
+        transitions, design = self.problem.transitions, self.problem.design
+        named = [design.fixed[index] for index in design.contrasts + design.bird_sds]
+        free = [cell[:2] for cell in transitions.cells if cell.fixed is None]
+        return free + [(own.name, own.at) for own in named if transitions.slopes]
+
+    def _cells_from(self, values: "Vector") -> "Vector":
+        import numpy as np
+
+        design, cells = self.problem.design, self.problem.transitions.cells
+        free = sum(cell.fixed is None for cell in cells)
+        coefficients = np.zeros((*values.shape[:-1], design.size))
+        if design.transitions.slopes:
+            coefficients[..., design.contrasts + design.bird_sds] = values[..., free:]
+            coefficients[..., design.bird_sds] = np.log(coefficients[..., design.bird_sds])
+        found = design.cell_values(coefficients)
+        found[..., :free] = values[..., :free]
+        return found
 
     @property
     def posterior(self) -> Any:
@@ -260,16 +296,11 @@ class SavedFit(Brief):
         return draws
 
     def cell_draws(self) -> "Vector":
-        """(chains, draws, cells), for a Bayesian fit."""
-        import numpy as np
-
+        """(chains, draws, cells and slopes), for a Bayesian fit."""
         from bandkit.inference.predictors.quantities import Quantity
 
-        cells = self.problem.transitions.cells
-        free = [Quantity(cell.parameter, cell.at) for cell in cells if cell.fixed is None]
-        draws = self._draws(free, self.cells()[: len(free)])
-        fixed = np.array([cell.fixed for cell in cells[len(free) :]], dtype=float)
-        return np.concatenate([draws, np.tile(fixed, (*draws.shape[:2], 1))], axis=-1)
+        means = [self._estimates[name, frozenset(at)] for name, at in self._sources]
+        return self._cells_from(self._draws([Quantity(*own) for own in self._sources], means))
 
 
 def load_fit(folder: Path | str) -> SavedFit:

@@ -246,6 +246,7 @@ class FittedData(TypedDict):
     areas: list[str]
     regions: NotRequired[Annotated[dict[str, float], About("Birds by region of banding, or ''.")]]
     summaries: Annotated[list[MArraySummary] | None, About("By group. Null without recoveries.")]
+    individual_sha256: NotRequired[Annotated[str, About("Of those birds' covariates.")]]
     individual: NotRequired[Annotated[list[IndividualCovariate], About("Those in the formulas.")]]
 
 

@@ -30,7 +30,7 @@ WarningCode = Literal[
     "reporting-rates-unused", "seasons-without-recoveries", "several-modes", "transience",
     "trap-dependence", "wishart-prior", "reporting-rate-trend", "young-only",
     "covariate-gaps", "forecast-partial", "harvest-unused", "rate-near-one", "spring-by-adults",
-    "correlated-winter", "sampler-fallback",
+    "correlated-winter", "sampler-fallback", "mixture-not-separated", "bird-effects-too-wide",
     # compare
     "high-pareto-k", "ranking-uncertain", "fit-outdated", "extension-not-ranked",
     # harvest

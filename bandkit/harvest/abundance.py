@@ -38,6 +38,13 @@ class Abundance:
                 "--harvest needs a harvest rate. Fit a model that has one, such as harvest-rate, "
                 "or give a Bayesian brownie or seasonal fit --reporting-rates."
             )
+        if differing := problem.transitions.structure.differing_in(
+            [self._name, *filter(None, [model.post_season])]
+        ):
+            raise InputError(
+                f"--harvest needs the rates of the whole population, and {differing[0]} differs "
+                "from bird to bird here. Fit a model without that term for abundance."
+            )
         self._table = read_harvests(options.harvest, options.harvest_correction)
         self._seasons = Seasons(problem, self._name, also_by=_summer_groups(problem))
         self._rows = dict(_matched(problem, self._seasons, self._table))

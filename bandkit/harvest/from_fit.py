@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +11,12 @@ from bandkit.harvest.input_tables import ReportingRates
 from bandkit.harvest.mortality import mortality_draws
 from bandkit.harvest.options import ReportingOptions
 from bandkit.harvest.seasons import Seasons
-from bandkit.inference.estimates import Estimate, from_draws, from_maximum
-from bandkit.inference.fitting.fit import Fit
+from bandkit.inference.estimates import from_draws, from_maximum
+from bandkit.inference.fitting.fit import Fit, FurtherRows
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.spec.distributions import PROBABILITY, Bounds
 
 HUNTING_SHARE = "hunting_share"
-
-
-class FurtherRows(NamedTuple):
-    estimates: list[Estimate]
-    draws: Vector | None
-    """(chains, draws, estimates), for a Bayesian fit."""
 
 
 def further_rows(

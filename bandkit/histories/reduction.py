@@ -16,7 +16,7 @@ def as_model_sees(histories: CaptureHistories, model: Model) -> CaptureHistories
     """Only the encounters and the detail that `model` uses, equal rows merged."""
     for is_used, reduce in (
         (model.uses_resightings, withhold_resightings),
-        (model.uses_recaptures, withhold_recaptures),
+        (model.uses_recaptures or model.monitored, withhold_recaptures),
         (model.uses_recoveries, withhold_recoveries),
         (model.uses_secondaries, merge_secondaries),
         (model.uses_states, merge_states),

@@ -62,7 +62,7 @@ def from_maximum(
     values: Vector,
     se: Vector,
     doubts: Sequence[Doubt | None],
-    bounds: tuple[float, float] | Vector,
+    bounds: tuple[float | Vector, float] | Vector,
 ) -> list[Estimate]:
     """Wald intervals, on the logit or log scale where the values are bounded, as MARK's are.
 

@@ -1,18 +1,22 @@
 """The one likelihood that both backends use."""
 
 from collections.abc import Callable
-from functools import cached_property
+from copy import copy
 
 import numpy as np
 from scipy.special import expit, rel_entr
 
 from bandkit.arrays import Vector
 from bandkit.histories.captures import CaptureHistories
-from bandkit.inference.hmm.rates import IRRELEVANT, NodeValues
-from bandkit.inference.hmm.segments import history_factors
+from bandkit.inference.hmm.birds import BirdTapes, normal_grid
+from bandkit.inference.hmm.rates import IRRELEVANT
+from bandkit.inference.hmm.segments import HistoryNodes
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.kernel import program
+from bandkit.inference.kernel.lanes import Grid, Lanes, lane_parts, thinned
 from bandkit.inference.predictors.design_matrix import DesignMatrix
+
+_ROUGH_PROFILES = 2500
 
 
 class CellLikelihood:
@@ -21,19 +25,41 @@ class CellLikelihood:
     def __init__(self, transitions: Transitions, histories: CaptureHistories, c_hat: float) -> None:
         """Each bird counts for 1 / `c_hat`."""
         self.transitions, self.histories, self.c_hat = transitions, histories, c_hat
-        self._factors = factors = history_factors(transitions, histories)
-        self._nodes, self._node_of = np.unique(factors.node, return_inverse=True)
-        counts = np.bincount(self._node_of, factors.power * histories.count[factors.row])
-        weights = factors.circuit.sufficient(
-            dict(zip(self._nodes.tolist(), counts.tolist(), strict=True))
+        self.nodes = HistoryNodes(transitions, histories)
+        circuit = self.nodes.circuit
+        self.birds = BirdTapes(transitions, circuit, transitions.features.of_birds(histories))
+        self._row, self._node = self.nodes.factors()
+        counts, weights = histories.count[self._row], {}
+        self._lanes: list[Lanes] = []
+        if transitions.slopes:
+            self._lanes = self.birds.weighted(self._node, self._row, counts / c_hat)
+        else:
+            nodes, which = np.unique(self._node, return_inverse=True)
+            totals = zip(nodes.tolist(), np.bincount(which, counts).tolist(), strict=True)
+            weights = circuit.sufficient(dict(totals))
+        self.tape = transitions.tape(list(weights), circuit)
+        self._parts = program.tape_parts(self.tape) | lane_parts(self._lanes, self.birds.grid)
+        self._parts[program.OUTPUT_WEIGHT] = np.array(list(weights.values())) / c_hat
+
+    @property
+    def work(self) -> float:
+        """About the number of plain steps of a tape that one gradient takes."""
+        points = len(self.birds.grid.weights)
+        lanes = (
+            len(own.block.tape.steps) * (3 + points * len(own.data) / 3) for own in self._lanes
         )
-        self.tape = factors.circuit.tape(list(weights), transitions.index)
-        self._tape_parts = program.tape_parts(self.tape)
-        self._tape_parts[program.OUTPUT_WEIGHT] = np.array(list(weights.values())) / c_hat
+        return len(self.tape.steps) + sum(lanes)
 
     def tape_program(self) -> program.Program:
-        """For the kernel `cell_likelihood`, whose values are the cells' and then `IRRELEVANT`."""
-        return program.pack(self._tape_parts, slots=self.tape.slots)
+        """For the kernel `cell_likelihood`: its values are the cells', and then `IRRELEVANT`."""
+        transitions = self.transitions
+        links = [transitions.model.parameter(cell.parameter).link for cell in transitions.cells]
+        links += ["log" if slope.feature < 0 else "identity" for slope in transitions.slopes]
+        by_link: program.Parts = {
+            program.LOGIT_CELLS: np.flatnonzero(np.array(links) == "logit"),
+            program.LOG_CELLS: np.flatnonzero(np.array(links) == "log"),
+        }
+        return program.pack(self._parts | by_link, slots=self.tape.slots)
 
 
 class Likelihood(CellLikelihood):
@@ -45,14 +71,16 @@ class Likelihood(CellLikelihood):
     def __init__(self, design: DesignMatrix, histories: CaptureHistories, c_hat: float = 1) -> None:
         """With `c_hat`, a quasi-likelihood: each bird counts for 1 / c_hat."""
         super().__init__(design.transitions, histories, c_hat)
-        self.design, self._parts = design, design.parts | self._tape_parts
+        self.design, self._parts = design, design.parts | self._parts
+        self._size = len(design.transitions.cells) + len(design.transitions.slopes)
+        self._parts[program.FIXED_CELLS] = np.append(design.parts[program.FIXED_CELLS], self._size)
         self._parts[program.CELL_FIXED] = np.append(design.parts[program.CELL_FIXED], IRRELEVANT)
         self._program = self.packed_with({})
         self._outside = np.array(list(design.outside), dtype=int)
         self._shares, self._trials = np.reshape(
             [(e.value, e.trials) for e in design.outside.values()], (-1, 2)
         ).T
-        self._kernel: Callable[..., float] = program.kernel("log_likelihood")
+        self._kernel: Callable[..., float] = program.kernel("log_likelihood", bool(self._lanes))
 
     def __call__(self, coefficients: Vector) -> tuple[float, Vector]:
         """The log-likelihood and its gradient. Effects left off the end count as zero."""
@@ -68,20 +96,39 @@ class Likelihood(CellLikelihood):
 
     def packed_with(self, priors: program.Parts, size: int = 0) -> program.Program:
         """Of the birds alone. In a posterior the outside estimates are priors."""
-        cells, fixed = len(self.transitions.cells) + 1, len(self.design.fixed)
+        cells, fixed = self._size + 1, len(self.design.fixed)
         return program.pack(self._parts | priors, cells, self.tape.slots, fixed, size)
+
+    def rough(self) -> "Likelihood":
+        """Of a sample of the birds, if so many differ that a search had better start on fewer."""
+        profiles = sum(len(own.data) for own in self._lanes)
+        if profiles < 4 * _ROUGH_PROFILES:
+            return self
+        return self._with_lanes(thinned(self._lanes, _ROUGH_PROFILES / profiles), self.birds.grid)
+
+    def on_finer_grid(self) -> "Likelihood":
+        return self._with_lanes(self._lanes, normal_grid(self.transitions, finer=2))
+
+    def _with_lanes(self, lanes: list[Lanes], grid: Grid) -> "Likelihood":
+        other = copy(self)
+        other._program = self.packed_with(lane_parts(lanes, grid))
+        return other
 
     def per_history(self, cells: Vector) -> Vector:
         """(..., histories) log-probability of one bird with each history, from (..., cells)."""
+        nodes, which = np.unique(self._node, return_inverse=True)
+        draws = cells.reshape(-1, cells.shape[-1])
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs = np.log(self._node_values(cells))
-        starts = np.flatnonzero(np.diff(self._factors.row, prepend=-1))
-        return np.add.reduceat(logs[..., self._node_of] * self._factors.power, starts, axis=-1)
+            logs = np.log(self.birds.all_values(draws, nodes[:, None], which, self._row)[..., 0])
+        starts = np.flatnonzero(np.diff(self._row, prepend=-1))
+        return np.add.reduceat(logs, starts, axis=-1).reshape(*cells.shape[:-1], -1)
 
     @property
     def sample_size(self) -> float:
         """The number of releases that could be seen again, which MARK uses in AICc."""
         histories, model = self.histories, self.transitions.model
+        if model.abundance:
+            return float(histories.count @ (histories.captured > 0).sum(axis=1))
         released = histories.primaries > 0
         last = released.shape[1] - 1 - released[:, ::-1].argmax(axis=1)
         taken = np.flatnonzero(histories.removed)
@@ -91,7 +138,3 @@ class Likelihood(CellLikelihood):
         if not model.uses_recoveries:
             released = released[:, :-1]
         return float(histories.count @ released.sum(axis=1)) * model.trials_per_release
-
-    @cached_property
-    def _node_values(self) -> NodeValues:
-        return NodeValues(self.transitions, self._nodes.tolist(), self._factors.circuit)

@@ -54,7 +54,7 @@ class Problem:
 
     def with_histories(self, histories: CaptureHistories) -> "Problem":
         """The same model for other birds from the same cohorts, without building it again."""
-        histories, warnings = reduced_for(self.transitions.model, histories, self.spec.unobservable)
+        histories, warnings = reduced_for(self.transitions.model, histories, self.spec)
         likelihood = Likelihood(self.design, histories)
         return Problem(
             self.spec,
@@ -82,7 +82,7 @@ def build_problem(
     model = model_for(histories, spec)
     model = model.as_first_released() if first_release else model
     check_support(model, histories, spec)
-    histories, warnings = reduced_for(model, histories, spec.unobservable)
+    histories, warnings = reduced_for(model, histories, spec)
     layout = StudyLayout.of(histories)
     auxiliary = supported(model, layout, spec, auxiliary or Auxiliary())
     auxiliary = with_covariates(auxiliary, spec, layout)

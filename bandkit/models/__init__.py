@@ -23,6 +23,8 @@ MODELS: dict[str, Model] = {
         "kill_rate",
         "hazards",
         "additivity",
+        "robust",
+        "known_fate",
     )
 }
 ALIASES = {"kendall": ("kendall2013", "kendall2006")}

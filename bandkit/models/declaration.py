@@ -3,7 +3,8 @@
 A year has up to three stages, each a small table:
 
 fate
-    What happens to any living bird in the interval, and how it is seen.
+    What happens to a living bird in the interval, and how it is seen. With a first column `from`,
+    a row holds only for birds that start the interval in that status, or for `any`.
 movement
     Where a survivor is at the next occasion. The first status is the one in which birds are caught.
 capture
@@ -32,15 +33,16 @@ from bandkit.models.tables import (
 from bandkit.models.validation import check_model
 
 Role = Literal[
-    "survival", "recovery", "capture", "resighting", "movement", "reporting", "loss", "slope"
-]
+    "survival", "recovery", "capture", "resighting", "movement", "reporting", "loss", "slope",
+    "mixture",
+]  # fmt: skip
 Link = Literal["logit", "log", "identity"]
 OUTSIDE_ROLES = ("reporting", "loss")
 """Rates that all birds share, and that standard bands alone say nothing of."""
-STEADY_ROLES = (*OUTSIDE_ROLES, "slope")
+STEADY_ROLES = (*OUTSIDE_ROLES, "slope", "mixture")
 """Those that `--time` leaves alone."""
 ROLE_OF_ENCOUNTER = {"recaptures": "capture", "recoveries": "recovery", "resightings": "resighting"}
-_SUBSCRIPTS = ("state", "to", "area", "secondary")
+_SUBSCRIPTS = ("state", "to", "area", "secondary", "mixture")
 
 
 @dataclass(frozen=True)
@@ -79,10 +81,16 @@ class Parameter:
             require_word(variable, _SUBSCRIPTS, where)
         if not self.name.isidentifier() or self.name in ("rho", "p_star") or not 0 < self.guess < 1:
             raise DeclarationError(f"{where} needs a plain name of its own, and a guess in (0, 1).")
-        if self.sums_over and (self.by != ("state", self.sums_over) or "secondary" in self.by):
+        rows = (("state", "to"), ("state", "area"), ("mixture",))
+        if self.sums_over and not (self.by in rows and self.by[-1] == self.sums_over):
             raise DeclarationError(f'{where} adds up to 1, so it is by ("state", "to" or "area").')
         if self.link != "logit" and (self.sums_over or self.per_year):
             raise DeclarationError(f"{where} has no logit link, so no sums_over or per_year.")
+
+
+PI = Parameter(
+    "pi", "share of a hidden class at banding", 0.5, "mixture", ("mixture",), sums_over="mixture"
+)
 
 
 class Derived(NamedTuple):
@@ -115,6 +123,10 @@ class Model:
     """The parameter with which a bird banded after a season survives to the next occasion."""
     with_post_season: "Model | None" = None
     """The form that the model takes if the data have such birds."""
+    monitored: bool = False
+    """A capture only says that the bird is watched through the next interval, as by radio."""
+    abundance: bool = False
+    """Report N, and count each capture in AICc's sample size. It needs a robust design."""
 
     def __post_init__(self) -> None:
         try:
@@ -201,6 +213,16 @@ class Model:
         In a robust design the occasion of banding has a p too, which a yearling must not share.
         """
         return self.uses_secondaries and not self.captures_by_interval
+
+    @property
+    def fates_by_status(self) -> bool:
+        return any(fate.status for fate in self.fates)
+
+    def fates_in(self, status: str) -> list[Fate]:
+        return [fate for fate in self.fates if fate.status in (None, status)]
+
+    def with_mixtures(self) -> "Model":
+        return replace(self, parameters=(*self.parameters, PI))
 
     def as_first_released(self) -> "Model":
         """With the rules of release 0.1, under which its results must be read."""

@@ -18,6 +18,8 @@ class Fate(NamedTuple):
     probability: Probability
     where: str
     """The row, for a message."""
+    status: str | None = None
+    """The only one in which the row holds."""
 
 
 class Move(NamedTuple):
@@ -31,14 +33,17 @@ Definitions = Mapping[str, Probability]
 
 
 def read_fates(table: str, derived: Definitions) -> Iterator[Fate]:
-    for fate, seen_as, probability, where in _rows(table, "fate", ["fate", "seen as"], derived):
+    keys = ["from"] * (table.split()[:1] == ["from"]) + ["fate", "seen as"]
+    for (*status, fate, seen_as), probability, where in _rows(table, "fate", keys, derived):
         require_word(fate, ("survives", "dies"), where)
-        seen = ("nothing", "resighted") + ("recovered",) * (fate == "dies")
-        yield Fate(fate == "survives", require_word(seen_as, seen, where), probability, where)
+        require_word(seen_as, ("nothing", "resighted") + ("recovered",) * (fate == "dies"), where)
+        only = next((word for word in status if word != "any"), None)
+        yield Fate(fate == "survives", seen_as, probability, where, only)
 
 
 def read_moves(table: str, derived: Definitions) -> Iterator[Move]:
-    return map(Move._make, _rows(table, "movement", ["from", "to"], derived))
+    for (origin, end), probability, where in _rows(table, "movement", ["from", "to"], derived):
+        yield Move(origin, end, probability, where)
 
 
 def read_probability(text: str, derived: Definitions, where: str) -> Probability:
@@ -60,7 +65,7 @@ def require_word(word: str, known: tuple[str, ...], where: str) -> str:
 
 def _rows(
     table: str, name: str, keys: list[str], derived: Definitions
-) -> Iterator[tuple[str, str, Probability, str]]:
+) -> Iterator[tuple[list[str], Probability, str]]:
     lines = [re.split(r"\s{2,}|\t", line.strip()) for line in table.splitlines() if line.strip()]
     if lines[:1] != [[*keys, "probability"]] or len(lines) < 2:
         raise DeclarationError(
@@ -68,6 +73,7 @@ def _rows(
         )
     for number, cells in enumerate(lines[1:], 1):
         where = f"{name} row {number} ({' | '.join(cells)})"
-        if len(cells) != 3:
-            raise DeclarationError(f"{where}: write three columns, two or more spaces apart.")
-        yield cells[0], cells[1], read_probability(cells[2], derived, where), where
+        if len(cells) != len(keys) + 1:
+            count = ("three", "four")[len(keys) - 2]
+            raise DeclarationError(f"{where}: write {count} columns, two or more spaces apart.")
+        yield cells[:-1], read_probability(cells[-1], derived, where), where

@@ -23,6 +23,7 @@ def check_model(model: "Model") -> None:
     if len(model.rates) < len(every := (*names, *(own.rate.name for own in model.derived))):
         raise DeclarationError(f"two of the parameters {', '.join(every)} have one name.")
     used = {model.capture, model.recapture if model.uses_secondaries else None}
+    used.update(model.with_role("mixture"))
     rows: list[Fate | Move] = [*model.fates, *model.moves]
     for row in rows:
         used.update(require_word(name, names, row.where) for name in row.probability.parameters)
@@ -41,9 +42,16 @@ def check_model(model: "Model") -> None:
             raise DeclarationError(f"{parameter.name} is a capture: it has no destination or area.")
     if model.uses_secondaries and model.uses_states:
         raise DeclarationError("a robust design cannot have states as well.")
+    if model.abundance and not model.uses_secondaries:
+        raise DeclarationError(
+            "abundance needs a robust design, which gives the chance of capture."
+        )
+    if model.monitored and (model.capture or model.uses_resightings or model.uses_states):
+        raise DeclarationError("monitored birds have no captures, resightings or states.")
     _check_statuses(model)
-    _check_total(model, model.fates, "the fate rows")
     for status in model.statuses:
+        which = f" from {status}" * model.fates_by_status
+        _check_total(model, model.fates_in(status), f"the fate rows{which}")
         own = [move for move in model.moves if move.origin == status]
         _check_total(model, own, f"the movement rows from {status}")
     _check_survival(model)
@@ -84,13 +92,15 @@ def _check_survival(model: "Model") -> None:
 
 
 def _check_subscripts(model: "Model", row: Fate | Move) -> None:
-    barred = {"secondary", "area" if isinstance(row, Move) else "to"}
+    barred = {"secondary", "mixture", "area" if isinstance(row, Move) else "to"}
     for parameter in map(model.parameter, row.probability.parameters):
         for subscript in barred & {*parameter.by, *parameter.also_by}:
             raise DeclarationError(f"{row.where}: {parameter.name} cannot be by {subscript} here.")
 
 
 def _check_statuses(model: "Model") -> None:
+    for fate in model.fates:
+        require_word(fate.status or "any", (*model.statuses, "any"), fate.where)
     reached = {model.statuses[0]}
     for move in model.moves * len(model.statuses):
         reached |= {move.destination} if move.origin in reached else set()
@@ -101,13 +111,14 @@ def _check_statuses(model: "Model") -> None:
                 f"status of the first row, {model.statuses[0]}."
             )
         require_word(move.destination, model.statuses, move.where)
-        changes = move.origin != move.destination
+        changes = move.origin != move.destination and not model.fates_by_status
         is_named = _OWN_FATE.search(move.destination.lower())
         is_seen_anyhow = model.uses_recoveries or model.uses_resightings
         if changes and (model.capture is None or (is_named and is_seen_anyhow)):
             raise DeclarationError(
-                f"{move.where}: a status only decides whether a bird can be caught. Every status "
-                "survives, and is recovered and resighted, alike, so none can be a lost band."
+                f"{move.where}: this status only decides whether a bird can be caught. If a lost "
+                "marker changes how it is recovered or resighted, give the fate table a first "
+                "column, from."
             )
 
 

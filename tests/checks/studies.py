@@ -72,6 +72,8 @@ def heterogeneous(name, rng, birds=500):
         shot = dict.fromkeys(("harvest_rate", "kill_rate", "h_hunt"), harvest)
         return {**lives, **shot, "h_natural": -np.log(survival), "p": p, "f": recovery}
 
+    # Temporary emigration mimics much of this, and without recoveries little else is left to show.
+    birds *= 4 if name == "robust" else 1
     frail = simulated(name, rng, birds, **rates(0.3, 0.7, 0.15, 0.25))
     return together(frail, simulated(name, rng, birds, **rates(0.9, 0.25, 0.04, 0.07)))
 

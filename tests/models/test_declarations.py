@@ -25,12 +25,12 @@ SEBER, BURNHAM, MULTISTATE = MODELS["seber"], MODELS["burnham"], MODELS["multist
         (SEBER, "fate", "(1 - S) * r", "(S - 1) * r", "fate row 2 .*no probability"),
         (SEBER, "fate", "dies       recovered", "dies recovered", "fate row 2 .*three columns"),
         (SEBER, "fate", "fate       seen as     probability", "", "needs the columns"),
-        (SEBER, "fate", "fate  ", "from  fate  ", "needs the columns"),
+        (SEBER, "fate", "fate  ", "from  fate  ", "fate row 1 .*four columns"),
         (BURNHAM, "movement", "1 - F", "F", "movement rows from inside add up to 1."),
         (BURNHAM, "movement", "outside   outside   1", "", "movement row 2 .*'outside'"),
         (BURNHAM, "movement", "inside    outside", "inside    outsid ", "Did you mean 'outside'"),
-        (BURNHAM, "movement", "outside", "band lost", "movement row 2 .*lost band"),
-        (BURNHAM, "movement", "outside", "unmarked", "movement row 2 .*lost band"),
+        (BURNHAM, "movement", "outside", "band lost", "movement row 2 .*first column, from"),
+        (BURNHAM, "movement", "outside", "unmarked", "movement row 2 .*first column, from"),
         (
             BURNHAM,
             "movement",
@@ -66,7 +66,7 @@ def test_an_altered_copy_is_the_model_that_its_key_names(monkeypatch):
 
 def test_a_status_that_nothing_could_show_is_refused():
     """Recoveries would go on after the band is gone, and S would take the loss."""
-    with pytest.raises(bandkit.UsageError, match=r"movement row 2 .*lost band"):
+    with pytest.raises(bandkit.UsageError, match=r"movement row 2 .*first column, from"):
         replace(BURNHAM, parameters=(S, r, BURNHAM.parameter("F")), capture=None)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bandkit.arrays import Vector
-from bandkit.histories.reduction import take_rows
+from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.reduction import equal_rows, take_rows
 from bandkit.inference.bayes.library_caches import writable_caches
 from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.problem import Problem
@@ -20,8 +21,9 @@ _MOST_DRAWS, _HISTORIES_AT_ONCE = 4000, 250
 
 @dataclass(frozen=True, eq=False)
 class Loo:
-    """Arrays are by distinct history. Birds with one history share its value."""
+    """Arrays are by row of `histories`, whose birds share its value."""
 
+    histories: CaptureHistories
     birds: Vector
     elpd: Vector
     """The log probability of one bird's history, given all the other birds."""
@@ -37,8 +39,19 @@ class Loo:
         return float(self.birds @ (self.within_sample - self.elpd))
 
     def se_of_difference(self, other: "Loo") -> float:
-        gaps = self.elpd - other.elpd
-        return float(np.sqrt(self.birds @ (gaps - np.average(gaps, weights=self.birds)) ** 2))
+        """Birds pair by history and by the covariates that both fits hold.
+
+        Among birds alike in those, covariates that only one fit holds count as independent.
+        """
+        shared = sorted(self.histories.individual.keys() & other.histories.individual.keys())
+        means, within = [], 0.0
+        for own in (self, other):
+            alike = equal_rows(own.histories, shared)[1]
+            birds = np.bincount(alike, own.birds)
+            means.append(np.bincount(alike, own.birds * own.elpd) / birds)
+            within += float(own.birds @ (own.elpd - means[-1][alike]) ** 2)
+        gaps = means[0] - means[1]
+        return float(np.sqrt(within + birds @ (gaps - np.average(gaps, weights=birds)) ** 2))
 
 
 def leave_one_out(problem: Problem, cell_draws: Vector, c_hat: float = 1) -> Loo:
@@ -57,7 +70,7 @@ def leave_one_out(problem: Problem, cell_draws: Vector, c_hat: float = 1) -> Loo
                 weights[varies], k[varies] = _smoother()(ratios[varies])
         elpd = logsumexp(weights + logs, axis=1) - logsumexp(weights, axis=1)
         parts.append([elpd, logsumexp(logs, axis=1) - np.log(len(draws)), k])
-    return Loo(histories.count / c_hat, *np.concatenate(parts, axis=1))
+    return Loo(histories, histories.count / c_hat, *np.concatenate(parts, axis=1))
 
 
 @cache

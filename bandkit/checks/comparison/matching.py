@@ -14,10 +14,12 @@ from bandkit.documents.compare import SharedCell
 from bandkit.documents.fit import FitDocument
 from bandkit.histories.labels import BAND, PERIOD, POST, REWARD
 from bandkit.inference.estimates import Z95, Estimate, from_maximum
+from bandkit.inference.hmm.derived import OVERALL
 from bandkit.inference.predictors.links import linked, per_link, unlinked
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.spec.ages import AGE_CLASSES, ages_in, bin_label, class_label
 from bandkit.inference.spec.distributions import DOMAIN_OF_LINK
+from bandkit.inference.spec.individual import MIXTURE
 from bandkit.models import declared
 
 
@@ -27,7 +29,7 @@ class Finished(Protocol):
     def fixed_value(self, parameter: str, labels: At) -> float | None: ...
 
 
-_OWN_LABELS = ("time", "cohort", "direct", "secondary", "state", "to", "area")
+_OWN_LABELS = ("time", "cohort", "direct", "c", "secondary", "state", "to", "area")
 _NEGLIGIBLE_WEIGHT = 0.01
 
 
@@ -78,7 +80,9 @@ def averaged(fits: Sequence[Finished], weights: Sequence[float], c_hat: float) -
     inflation = np.array([c_hat / (fit.document["c_hat"] or 1) for fit in fits])
     results: list[EstimateRow] = []
     links = {own["name"]: own.get("link", "logit") for own in _rates(fits[0].document)}
-    for forecast, (name, link) in product((False, True), (links | {"p_star": "logit"}).items()):
+    for forecast, (name, link) in product(
+        (False, True), (links | {"p_star": "logit", OVERALL: "logit"}).items()
+    ):
         if len({_meaning(fit.document, name) for fit in fits}) > 1:
             continue
         quantities, figures, doubts, skews, marks = [], [], [], [], []
@@ -125,6 +129,14 @@ def _skewed(wald: Estimate, gaps: Vector, link: str) -> Estimate:
 
 
 def _meaning(fit: FitDocument, name: str) -> object:
+    """Hidden classes mean nothing outside their own fit. The median bird is not the mean one."""
+    labels = {label for row in fit["estimates"] if row["parameter"] == name for label in row["at"]}
+    is_hidden = MIXTURE in labels - fit["data"]["groups"][0].keys()
+    is_median = any(row["parameter"] == f"{name}.sd.bird" for row in fit["estimates"])
+    return id(fit) if is_hidden else (is_median, _symbol_meaning(fit, name))
+
+
+def _symbol_meaning(fit: FitDocument, name: str) -> object:
     """Equal for fits in which a symbol means one thing.
 
     p is per secondary occasion in a robust design, and f is a recovery's whole chance or a factor.

@@ -33,7 +33,7 @@ _STEP = 1e-4
 
 def goodness_of_fit(fit: Fit) -> tuple[GoodnessOfFit, list[Caution]]:
     problem, rng = fit.problem, np.random.default_rng(fit.seed)
-    tallies = MultinomialTables(RateTables(problem.transitions), problem.histories)
+    tallies = MultinomialTables(RateTables(problem.transitions), problem.likelihood)
     predictive = None
     if fit.sample:
         coefficients = np.concatenate(fit.sample.draws.coefficients)
@@ -72,7 +72,7 @@ def bootstrap(fit: Fit, replicates: int, progress: Progress) -> tuple[Bootstrap,
         point = held.maximum(data.likelihood, near)
         if point is None:
             raise InputError("The model could not be fitted again.")
-        tallies = MultinomialTables(rate_tables, data.histories)
+        tallies = MultinomialTables(rate_tables, data.likelihood)
         expected, errors = _at_maximum(data, tallies, held, point, rng)
         c_hat = ChiSquare.total(_chi_squares(tallies, expected, errors)).c_hat
         if c_hat is None:

@@ -64,6 +64,7 @@ def recapture_tests(fit: Fit) -> tuple[RecaptureTests, list[Caution]]:
         has_ages = (age is not None and age < oldest) or "direct" in used & {*structure.indicators}
         for name, test in tests.items():
             modelled = name != "WBWA" and (has_ages or (can_return and name[0] in "2M"))
+            modelled |= structure.has_hidden_classes or bool(structure.individual)
             rows.append({"labels": labels, "test": name, **test.as_json(), "modelled": modelled})
             if not modelled:
                 suspects.setdefault(name, []).append(test)

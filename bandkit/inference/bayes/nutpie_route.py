@@ -75,7 +75,7 @@ def _model(posterior: Posterior) -> Any:
         "compiled_logp_func": kernel("for_nutpie"),
         "compiled_expand_func": kernel("keep_point"),
         "initial_point_func": posterior.start,
-        "user_data": np.array([kernel("log_posterior").address, *arrays], dtype=np.int64),
+        "user_data": np.array([posterior.kernel.address, *arrays], dtype=np.int64),
         "shape_info": (["point"], [slice(0, size)], [(size,)]),
         "n_expanded": size,
         "_n_dim": size,

@@ -53,6 +53,10 @@ class Posterior:
         """For each effect: its information, and where the data alone would put it."""
         self.program = likelihood.packed_with(priors.parts() | self._effect_parts(), self.size)
 
+    @property
+    def kernel(self) -> Any:
+        return program.kernel("log_posterior", self.program.has_lanes)
+
     def __call__(self, point: Vector) -> tuple[float, Vector]:
         """The log density, up to a constant, and its gradient."""
         values, gradient = np.zeros((2, self.size))
@@ -89,7 +93,7 @@ class Posterior:
         return values[..., :size], unlinked(self._priors.links, top)
 
     def _call(self, points: Vector, values: Vector, gradient: Vector, rows: int) -> float:
-        function = program.kernel("log_posterior").ctypes
+        function = self.kernel.ctypes
         arguments: tuple[Any, ...] = (points, values, gradient, rows, *self.program)
         pairs = zip(arguments, function.argtypes, strict=True)
         return function(*(a if isinstance(a, int) else a.ctypes.data_as(kind) for a, kind in pairs))

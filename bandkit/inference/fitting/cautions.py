@@ -7,6 +7,7 @@ from bandkit.errors import first_few
 from bandkit.histories.doubts import unsampled
 from bandkit.histories.labels import PERIOD, POST
 from bandkit.inference.fitting.fit import Fit
+from bandkit.inference.fitting.unequal_birds import coarsely_integrated, impossible_share
 from bandkit.inference.hmm.forward import NOTHING, RECOVERED
 from bandkit.inference.hmm.rates import NodeValues
 from bandkit.inference.kernel.circuit import ZERO
@@ -50,7 +51,14 @@ def fit_cautions(fit: Fit) -> list[Caution]:
             "The data are too thin for this structure."
         )
         found.append(Caution("impossible-rates", message))
-    if empty := _seasons_without_recoveries(problem):
+    elif share := impossible_share(fit):
+        message = (
+            f"Survival and recovery add up to more than 1 for {share:.0%} of the birds, which "
+            "cannot be. The seber model keeps every bird's rates possible."
+        )
+        found.append(Caution("impossible-rates", message))
+    found += coarsely_integrated(fit)
+    if transitions.model.with_role("recovery") and (empty := _seasons_without_recoveries(problem)):
         message = (
             f"No bird was recovered in {first_few(empty)}, unlike the other seasons. If hunting "
             "was closed then, or the records are missing, --fix the recovery rate at 0 there."
@@ -120,7 +128,7 @@ def _young_only(problem: Problem) -> str:
     used = {name for formula in structure.formulas.values() for name in formula.variables}
     met_alive = (histories.primaries > 0).sum(axis=1) + histories.resighted.sum(axis=1) > 1
     informs = histories.count * (met_alive | histories.recovered.any(axis=1))
-    if not structure.model.uses_recoveries or not used & {"age", "young"}:
+    if not structure.model.with_role("recovery") or not used & {"age", "young"}:
         return ""
     counts: dict[str, list[float]] = defaultdict(lambda: [0, 0])
     for group, labels in enumerate(histories.groups):

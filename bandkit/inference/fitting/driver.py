@@ -12,11 +12,13 @@ from bandkit.inference.fitting.cautions import fit_cautions
 from bandkit.inference.fitting.fit import Fit, Sample
 from bandkit.inference.fitting.rivals import RIVAL, rival_modes
 from bandkit.inference.fitting.sampling import sample_posterior
+from bandkit.inference.fitting.unequal_birds import unseparated
 from bandkit.inference.mle import identifiability
 from bandkit.inference.mle.identifiability import Identifiability
 from bandkit.inference.mle.laplace import MarginalMode, maximise_marginal
 from bandkit.inference.mle.optimisation import Mode, find_modes
 from bandkit.inference.mle.unknown_sds import NormalApproximation
+from bandkit.inference.predictors.mixtures import Relabelling
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import Quantity, variance_components
 from bandkit.inference.problem import Problem
@@ -39,11 +41,15 @@ def fit_problem(
     sampling, spec = sampling or Sampling(), problem.spec
     seed = DEFAULT_SEED if sampling.seed is None else sampling.seed
     priors = Priors(problem.design, spec) if spec.method == "bayes" else None
-    starts = starts or (12 if problem.transitions.n_states > 1 else 2 if priors else 5)
+    labels = Relabelling(problem.design) if problem.transitions.structure.mixtures > 1 else None
+    starts = starts or (12 if labels or problem.transitions.n_states > 1 else 2 if priors else 5)
     # Threaded BLAS gains nothing at these sizes, and its rounding varies with the cores.
     with _thread_pools().limit(limits=1):
         quasi = problem.overdispersed(c_hat)
         modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed))
+        if labels:
+            modes = [replace(mode, point=labels.ordered(mode.point)) for mode in modes]
+        doubts = [*unseparated(quasi, labels, modes[0].point)] if labels else []
         found = identifiability.assess(quasi, modes[0].point)
         rank = found.information.rank - len(problem.design.outside)  # each brings its own datum
         shell = Fit(
@@ -53,12 +59,12 @@ def fit_problem(
         rivals = [mode.point for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
         if priors:
             seeded = sampling.model_copy(update={"seed": seed})
-            sample = sample_posterior(quasi, priors, rivals, seeded, progress)
+            sample = sample_posterior(quasi, priors, rivals, seeded, progress, labels)
             fit = _by_sampling(shell, found, sample)
         else:
             fit = _by_maximum(shell, found, modes[0])
     fit = replace(fit, problem=problem, rivals=rival_modes(fit, rivals))
-    return replace(fit, warnings=fit_cautions(fit))
+    return replace(fit, warnings=fit_cautions(fit) + doubts)
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,14 @@ class Sample:
     """As finally used: sampler, backend, chains, draws, tune, target_accept and rounds."""
     is_extended: bool = False
     cautions: list[Caution] = field(default_factory=list)
+
+
+class FurtherRows(NamedTuple):
+    """Estimates that are worked out from a finished fit."""
+
+    estimates: list[Estimate]
+    draws: Vector | None
+    """(chains, draws, estimates), for a Bayesian fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +83,7 @@ class Fit:
 
     @property
     def cells(self) -> Vector:
-        """A value for each of `problem.transitions.cells`, at `point`."""
+        """A value for each of `problem.transitions.cells` and slopes, at `point`."""
         return self.problem.design.cell_values(self.point)
 
     @property

@@ -15,6 +15,8 @@ from bandkit.inference.bayes.convergence import MIN_ESS, diagnose
 from bandkit.inference.bayes.posterior import Draws, Posterior
 from bandkit.inference.bayes.room import check_room
 from bandkit.inference.fitting.fit import Sample
+from bandkit.inference.predictors.links import unlinked
+from bandkit.inference.predictors.mixtures import Relabelling
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.problem import Problem
 from bandkit.inference.spec.options import Sampling
@@ -28,13 +30,26 @@ _TARGETS = (0.85, 0.95, 0.99, 0.997)
 
 
 def sample_posterior(
-    problem: Problem, priors: Priors, modes: list[Vector], sampling: Sampling, progress: Progress
+    problem: Problem,
+    priors: Priors,
+    modes: list[Vector],
+    sampling: Sampling,
+    progress: Progress,
+    labels: Relabelling | None = None,
 ) -> Sample:
-    """`sampling.seed` must be set."""
+    """`sampling.seed` must be set. With `labels`, hidden classes are named as in the first mode."""
     posterior = Posterior(problem.likelihood, priors, modes)
     draws, tune = sampling.draws or FIRST_DRAWS, sampling.tune or FIRST_TUNE
     check_room(sampling.chains, draws, tune, posterior.size, len(problem.quantities.rows))
-    rounds, cautions = partial(_in_rounds, problem, priors, sampling, progress), []
+    cautions = []
+
+    def rounds(sampler: Callable[..., Draws], route: dict[str, str]) -> Sample:
+        def relabelled(**settings: Any) -> Draws:
+            trace = sampler(**settings)
+            return _aligned(trace, priors, labels, modes[0]) if labels else trace
+
+        return _in_rounds(problem, priors, sampling, progress, relabelled, route)
+
     if not (sampling.extend or sampling.backend == "pymc"):
         if "nutpie" not in sys.modules:
             progress.say("Loading the sampler. The first fit on a machine takes longest.")
@@ -56,6 +71,15 @@ def sample_posterior(
     return replace(sample, is_extended=sampling.extend is not None, cautions=cautions)
 
 
+def _aligned(trace: Draws, priors: Priors, labels: Relabelling, mode: Vector) -> Draws:
+    fixed = len(mode)
+    coefficients, components = labels.aligned(
+        trace.coefficients, trace.top_level[..., fixed:], mode
+    )
+    top = unlinked(priors.links, np.concatenate([coefficients[..., :fixed], components], axis=-1))
+    return replace(trace, coefficients=coefficients, top_level=top)
+
+
 def _in_rounds(
     problem: Problem,
     priors: Priors,
@@ -65,9 +89,7 @@ def _in_rounds(
     route: dict[str, str],
 ) -> Sample:
     design, chains = problem.design, sampling.chains
-    caution = int(
-        route["backend"] == "pymc"
-    )  # each of its rounds compiles again, so start with care
+    caution = int(route["backend"] == "pymc")  # each of its rounds compiles again
     draws = sampling.draws or FIRST_DRAWS * (1 + caution)
     tune = sampling.tune or FIRST_TUNE * (1 + caution)
     for rounds in range(1, MAX_ROUNDS + 1):
@@ -95,7 +117,7 @@ def _in_rounds(
         )
         more, careful = min(more, MAX_DRAWS), min(caution + convergence.diverged, len(_TARGETS) - 1)
         size = len(priors.parameters) + len(design.effects)
-        work = trace.gradients * more / draws * (len(problem.likelihood.tape.steps) + 40 * size)
+        work = trace.gradients * more / draws * (problem.likelihood.work + 40 * size)
         if (more, careful) == (draws, caution) or work > MAX_WORK:
             break
         progress.say(f"Not converged yet: {'; '.join(convergence.shortfalls)}.")

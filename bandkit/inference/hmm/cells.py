@@ -27,12 +27,17 @@ class CellLookup:
         self.years: dict[Cell, set[int]] = defaultdict(set)
         """The years in which each cell met so far applies."""
         self.siblings: dict[Cell, tuple[Cell, ...]] = {}
-        """For cells of Psi and tau: those that add up to 1 with it, the reference first."""
+        """For cells of Psi, tau and pi: those that add up to 1 with it, the reference first."""
         self._variables = {name: self._cell_variables(name) for name in structure.formulas}
         self.classes = BirdClasses(structure, layout)
         self._covered: dict[str, set[At]] = defaultdict(set)
         self._nodes: dict[tuple[str, BirdClass, int, Subscripts], Node] = {}
         self.area_states = _matching_states(layout)
+        self._changing = {
+            name
+            for name, formula in structure.formulas.items()
+            if any(map(structure.individual.get, formula.variables))
+        }
 
     def node(self, name: str, bird: BirdClass, occasion: int, place: Subscripts) -> Node:
         """The parameter's value on `occasion`, or over the interval that starts then."""
@@ -45,15 +50,19 @@ class CellLookup:
             length = self.layout.intervals[occasion]
             is_per_year = parameter.role == "survival" or parameter.per_year
             at_least_once = parameter.per_year == "at least once" and length != 1
-            self._nodes[key] = self.leaf(cell, length if is_per_year else 1.0, at_least_once)
+            # Where a bird's covariate changes, its value of one cell does too.
+            when = (occasion + parameter.years_on) * (cell.parameter in self._changing)
+            self._nodes[key] = self.leaf(cell, length if is_per_year else 1.0, at_least_once, when)
         return self._nodes[key]
 
-    def leaf(self, cell: Cell, power: float = 1.0, at_least_once: bool = False) -> Node:
+    def leaf(
+        self, cell: Cell, power: float = 1.0, at_least_once: bool = False, occasion: int = 0
+    ) -> Node:
         link = self.structure.model.parameter(cell.parameter).link
         if cell.fixed == 0 or (cell.fixed == 1 and link != "log"):
             return ONE if cell.fixed else ZERO
         form = PLAIN if link == "identity" else AT_LEAST_ONCE if at_least_once else POWER
-        return self.circuit.leaf(cell, power, form)
+        return self.circuit.leaf(cell, power, form, occasion)
 
     def uses(self, name: str) -> Iterator[tuple[BirdClass, int, Subscripts]]:
         """Wherever the parameter has been asked for."""
@@ -63,7 +72,14 @@ class CellLookup:
         self, name: str, bird: BirdClass, occasion: int, labels: Mapping[str, Value]
     ) -> bool:
         """Whether nothing that the model can tell of the bird goes against these labels."""
-        told = labels.keys() & {"time", *self.classes.used} - {"age", *Subscripts._fields}
+        told = labels.keys() & {"time", *self.classes.used} - {
+            "age",
+            "state",
+            "to",
+            "area",
+            "secondary",
+        }
+        told -= {self.structure.recapture_indicator}
         own = self.classes.at(name, told, bird, occasion, Subscripts())
         ages = ages_in(str(labels.get("age", "0+")), self.structure.age_classes)
         return bird.age in {min(age, self.classes.oldest) for age in ages} and all(
@@ -73,7 +89,9 @@ class CellLookup:
     def subscripts(self, labels: Mapping[str, Value]) -> Subscripts:
         names = {"state": self.layout.states, "to": self.layout.states, "area": self.layout.areas}
         found = {v: own.index(str(labels[v])) for v, own in names.items() if labels.get(v) in own}
-        return Subscripts(**found, secondary=int(labels.get("secondary", 1)) - 1)
+        found["recapture"] = int(labels.get(str(self.structure.recapture_indicator), 0))
+        found["secondary"] = int(labels.get("secondary", 1)) - 1
+        return Subscripts(**found)
 
     def check_fixes(self) -> None:
         """Refuse those that touched nothing."""
@@ -90,7 +108,7 @@ class CellLookup:
         """Give all of a state's rows of Psi or tau one reference, so that their logits compare."""
         rows_of = defaultdict(list)
         for row in dict.fromkeys(self.siblings[c] for c in parameters if c in self.siblings):
-            rows_of[row[0].parameter, dict(row[0].at)["state"]].append(row)
+            rows_of[row[0].parameter, dict(row[0].at).get("state")].append(row)
         for (name, state), rows in rows_of.items():
             over = str(self.structure.model.parameter(name).sums_over)
             free = [{dict(c.at)[over]: c for c in row if c.fixed is None} for row in rows]
@@ -105,9 +123,10 @@ class CellLookup:
                 *(v for fix in self.structure.fixes_of(name) for v in fix.target.variables),
             }
             if not any(needed <= set(term) for term in self.structure.formulas[name].fixed):
+                label = f"{name}[state={state}]" if state else name
                 raise UsageError(
-                    f"--fix leaves no cell of {name}[state={state}] free throughout, as the "
-                    f"reference. Give {name} a formula with {':'.join(sorted(needed))}."
+                    f"--fix leaves no cell of {label} free throughout, as the reference. "
+                    f"Give {name} a formula with {':'.join(sorted(needed))}."
                 )
 
     def _cell_variables(self, name: str) -> tuple[str, ...]:
@@ -129,13 +148,17 @@ class CellLookup:
         over = self.structure.model.parameter(name).sums_over
         if over is None:
             return self._own_cell(name, bird, occasion, place)
-        size = len(self.layout.states if over == "to" else self.layout.areas) or 1
-        places = (place._replace(**{over: index}) for index in range(size))
-        row = _summing_to_one([self._own_cell(name, bird, occasion, other) for other in places])
-        staying = row[place.state if over == "to" else 0]
-        ordered = tuple(sorted(row, key=lambda cell: (cell.fixed is not None, cell != staying)))
-        self.siblings.update(dict.fromkeys(row, ordered))
-        return row[getattr(place, over)]
+        if over == "mixture":
+            uses = [(other, place) for other in self.classes.in_each_mixture(bird)]
+            own, reference = bird.mixture, -1
+        else:
+            size = len(self.layout.states if over == "to" else self.layout.areas) or 1
+            uses = [(bird, place._replace(**{over: index})) for index in range(size)]
+            own, reference = getattr(place, over), place.state if over == "to" else 0
+        row = _summing_to_one([self._own_cell(name, who, occasion, at) for who, at in uses])
+        ordered = sorted(row, key=lambda cell: (cell.fixed is not None, cell != row[reference]))
+        self.siblings.update(dict.fromkeys(row, tuple(ordered)))
+        return row[own]
 
     def _own_cell(self, name: str, bird: BirdClass, occasion: int, place: Subscripts) -> Cell:
         at = self.classes.at(name, self._variables[name], bird, occasion, place)
@@ -167,9 +190,9 @@ def _summing_to_one(row: list[Cell]) -> list[Cell]:
     left = round(1 - sum(cell.fixed or 0 for cell in row), 12)
     free = sum(cell.fixed is None for cell in row)
     if left < 0 or (left > 0 and not free):
-        where = ", ".join(f"{name}={value}" for name, value in row[0].at if name == "state")
+        where = "".join(f"[{name}={value}]" for name, value in row[0].at if name == "state")
         raise UsageError(
-            f"The fixed cells of {row[0].parameter}[{where}] add up to {1 - left:g}, not 1. "
+            f"The fixed cells of {row[0].parameter}{where} add up to {1 - left:g}, not 1. "
             "Change --fix, or leave a cell free."
         )
     if free > 1 and left > 0:

@@ -23,6 +23,7 @@ class BirdClass(NamedTuple):
     is_new: bool = False
     in_winter: "BirdClass | None" = None
     """For a post-season bird in its first interval: its class until the interval starts."""
+    mixture: int = 0
 
 
 class Subscripts(NamedTuple):
@@ -32,6 +33,7 @@ class Subscripts(NamedTuple):
     to: int = 0
     area: int = 0
     secondary: int = 0
+    recapture: int = 0
 
 
 class Unknown(str):
@@ -72,7 +74,15 @@ class BirdClasses:
         return bird
 
     def a_year_on(self, bird: BirdClass) -> BirdClass:
-        return BirdClass(bird.group, min(bird.age + 1, self.oldest), bird.cohort)
+        age = min(bird.age + 1, self.oldest)
+        return BirdClass(bird.group, age, bird.cohort, mixture=bird.mixture)
+
+    def in_each_mixture(self, bird: BirdClass) -> list[BirdClass]:
+        winter = bird.in_winter
+        return [
+            bird._replace(mixture=index, in_winter=winter and winter._replace(mixture=index))
+            for index in range(self._structure.mixtures)
+        ]
 
     def caught_as(self, bird: BirdClass) -> BirdClass:
         """The class that decides a bird's capture at the end of an interval."""
@@ -116,6 +126,10 @@ class BirdClasses:
                 return int(bird.age == 0)
             case "direct" if variable in structure.indicators:
                 return int(bird.is_new)
+            case "mixture" if structure.mixtures > 1:
+                return bird.mixture + 1
+            case _ if variable == structure.model.recapture and variable in structure.indicators:
+                return place.recapture
             case "cohort":
                 return layout.years[bird.cohort]
             case "secondary":

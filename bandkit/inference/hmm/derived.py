@@ -1,6 +1,6 @@
 """The rows that a fit reports beside its cells: derived rates, and seasons still to come."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -8,13 +8,14 @@ from bandkit.errors import UsageError
 from bandkit.histories.labels import BAND, REWARD
 from bandkit.inference.hmm.cells import Cell, CellLookup
 from bandkit.inference.hmm.classes import At, BirdClass, Subscripts
-from bandkit.inference.kernel.circuit import Node
+from bandkit.inference.kernel.circuit import ONE, Node
 from bandkit.inference.spec.structure import Structure
 from bandkit.models.declaration import STEADY_ROLES
 from bandkit.models.probability import Probability
 
 Use = tuple[BirdClass, int]
 """A class of bird in the interval after an occasion."""
+OVERALL = "S_overall"
 
 
 class RateRow(NamedTuple):
@@ -59,6 +60,22 @@ def derived_rows(
     return rows
 
 
+def overall_survival(
+    lookup: CellLookup, cohorts: Mapping[tuple[int, int], BirdClass]
+) -> dict[RateRow, Node]:
+    """Through every interval, for the classes of bird that are watched from the first."""
+    name, rows = lookup.structure.model.survival, dict[RateRow, Node]()
+    labels = [label for label in rate_labels(lookup.structure, [name]) if label != "time"]
+    marked = (bird for (_, occasion), bird in cohorts.items() if not occasion)
+    for bird in [own for one in marked for own in lookup.classes.in_each_mixture(one)]:
+        row, node = RateRow(OVERALL, lookup.classes.at(name, labels, bird, 0, Subscripts())), ONE
+        for occasion in range(len(lookup.layout.years)):
+            node = lookup.circuit.times(node, lookup.node(name, bird, occasion, Subscripts()))
+            bird = lookup.classes.a_year_on(bird)
+        rows.setdefault(row, node)
+    return rows
+
+
 def forecast_rows(
     lookup: CellLookup, uses: Collection[Use], observed: set[Cell]
 ) -> dict[RateRow, Node]:
@@ -72,7 +89,12 @@ def forecast_rows(
         parts = structure.parameters_in([name])
         labels = rate_labels(structure, [name])
         is_steady = rate.role in STEADY_ROLES and "time" not in labels
-        if is_steady or name in structure.aliases or not barred.keys().isdisjoint(parts):
+        if (
+            is_steady
+            or rate.role == "mixture"
+            or name in structure.aliases
+            or not barred.keys().isdisjoint(parts)
+        ):
             continue
         met = [(bird, Subscripts()) for bird, _ in typical_first(lookup, name, uses)]
         if name not in model.definitions:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bandkit.arrays import Indices, Vector
+from bandkit.histories.captures import CaptureHistories
 from bandkit.inference.hmm.forward import Interval
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.kernel import program
@@ -16,18 +17,17 @@ _TABLES = [field.name for field in fields(Interval)]
 
 
 class NodeValues:
-    """Evaluates some nodes of a circuit: (..., cells) probabilities in, (..., nodes) out."""
+    """Some nodes of a circuit, for the typical bird: (..., cells) values in, (..., nodes) out."""
 
     def __init__(
         self, transitions: Transitions, nodes: Sequence[Node], circuit: Circuit | None = None
     ):
-        tape = (circuit or transitions.circuit).tape(nodes, transitions.index)
+        tape = transitions.tape(nodes, circuit)
         self._program = program.pack(program.tape_parts(tape), slots=tape.slots)
         self._size = len(nodes)
 
     def __call__(self, cells: Vector) -> Vector:
-        flat = np.full((int(np.prod(cells.shape[:-1])), cells.shape[-1] + 1), IRRELEVANT)
-        flat[:, :-1] = cells.reshape(len(flat), -1)
+        flat = with_irrelevant(cells)
         values = np.empty((len(flat), self._size))
         program.kernel("node_values")(flat, values, *self._program)
         return values.reshape(*cells.shape[:-1], self._size)
@@ -37,14 +37,29 @@ class NodeValues:
 IRRELEVANT = 0.5
 
 
+def with_irrelevant(cells: Vector) -> Vector:
+    """As the kernels take them: (draws, cells + 1)."""
+    flat = np.full((int(np.prod(cells.shape[:-1])), cells.shape[-1] + 1), IRRELEVANT)
+    flat[:, :-1] = cells.reshape(len(flat), -1)
+    return flat
+
+
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """Arrays that end in the axes (..., kind of bird, occasion), of which the first are draws."""
+    """Arrays of values, or of their nodes, that end in the axes (kind of bird, occasion)."""
 
     intervals: Interval[Any]
-    p: Vector
+    p: Any
     """By secondary first, in a robust design. See `Transitions.secondaries`."""
-    c: Vector
+    c: Any
+
+    @property
+    def tables(self) -> list[Any]:
+        return [*(getattr(self.intervals, name) for name in _TABLES), self.p, self.c]
+
+    @classmethod
+    def of(cls, tables: Sequence[Any]) -> "Rates":
+        return cls(Interval(*tables[:-2]), *tables[-2:])
 
     def interval(self, kind: Indices | int, occasion: Indices | int) -> Any:
         """An `Interval` of arrays."""
@@ -67,6 +82,10 @@ class RateTables:
             [kind.get(transitions.classes.a_year_on(b), 0) for b in kind]
         )
 
+        self.kind_in_mixture = np.array(
+            [[kind[own] for own in transitions.classes.in_each_mixture(b)] for b in kind]
+        )
+        """(kinds, hidden classes)"""
         last, sample = (len(kind), len(layout.years)), next(iter(transitions.intervals.values()))
         nodes = [np.full(np.shape(getattr(sample, name)) + last, ZERO) for name in _TABLES]
         for (bird, occasion), interval in transitions.intervals.items():
@@ -76,13 +95,22 @@ class RateTables:
         for (bird, occasion), (p, c) in transitions.secondaries.items():
             within[:, : len(p), kind[bird], occasion] = p, c
         nodes += list(within)
+        self.nodes = Rates.of(nodes)
         distinct = np.unique(np.concatenate([table.ravel() for table in nodes]))
         self._where = [np.searchsorted(distinct, table) for table in nodes]
         self._values = NodeValues(transitions, distinct.tolist())
 
+    def kinds_by_occasion(self, histories: CaptureHistories) -> Indices:
+        """(rows, occasions) each bird's kind as it ages, in the first hidden class."""
+        first, years = histories.first, len(histories.years)
+        kind = self.kind_when_marked[histories.group, first]
+        kinds = np.empty((years, len(kind)), dtype=np.int64)
+        for occasion in range(years):
+            kinds[occasion] = kind
+            kind = np.where(first <= occasion, self.kind_a_year_on[kind], kind)
+        return kinds.T
+
     def __call__(self, cells: Vector) -> Rates:
-        """`cells` is (cells,) or (draws, cells): the value of each of `transitions.cells`."""
+        """Those of birds with the covariates' means, and no effects of their own."""
         values = self._values(cells)
-        arrays: list[Any] = [values[..., where] for where in self._where]
-        *tables, p, c = arrays if cells.ndim == 1 else (np.moveaxis(a, 0, -3) for a in arrays)
-        return Rates(Interval(*tables), p, c)
+        return Rates.of([values[where] for where in self._where])

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bandkit.arrays import Vector
+from bandkit.arrays import Vector, distinct_rows
 from bandkit.errors import InputError
 from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
 from bandkit.histories.reduction import merge_equal_rows
+from bandkit.inference.hmm.birds import BirdTapes, normal_grid
 from bandkit.inference.hmm.forward import (
     RECOVERED,
     RESIGHTED,
@@ -17,7 +18,7 @@ from bandkit.inference.hmm.forward import (
     forward,
     step,
 )
-from bandkit.inference.hmm.rates import RateTables
+from bandkit.inference.hmm.rates import Rates, RateTables
 from bandkit.models.probability import NUMBERS
 
 MAX_HISTORIES = 5_000_000
@@ -33,10 +34,14 @@ def simulate_histories(
         simulator.pass_interval(occasion)
         if occasion + 1 < len(layout.years):
             simulator.reach(occasion + 1)
-    rows = {k: v for k, v in simulator.rows.items() if k not in ("kind", "belief")}
-    shared = {name: value for name, value in vars(layout).items() if name != "marked"}
-    removed = np.zeros(len(rows["count"]), dtype=bool)
-    return merge_equal_rows(CaptureHistories(**shared, **rows, removed=removed))
+    rows = {k: v for k, v in simulator.rows.items() if k not in ("kind", "belief", "profile")}
+    shared = {k: v for k, v in vars(layout).items() if k not in ("marked", "birds")}
+    bird = simulator.marked["bird"][simulator.rows["profile"]]
+    individual = {k: v[bird] for k, v in layout.birds.individual.items()} if layout.birds else {}
+    removed = np.zeros(len(bird), dtype=bool)
+    return merge_equal_rows(
+        CaptureHistories(**shared, **rows, removed=removed, individual=individual)
+    )
 
 
 class HistorySimulator:
@@ -46,19 +51,58 @@ class HistorySimulator:
     """
 
     def __init__(self, tables: RateTables, cells: Vector, rng: np.random.Generator | None) -> None:
-        self._tables, self._rates, self._rng = tables, tables(cells), rng
+        self._tables, self._cells, self._rates, self._rng = tables, cells, tables(cells), rng
         self._layout = tables.transitions.layout
         self._starts = np.cumsum((0, *self._layout.secondaries))
+        self.marked = self._marked()
+        """A row for each profile: birds that are alike in all that decides their rates."""
+        self._birds = self._tapes(self.marked["bird"], self.marked["effects"])
         self.rows: dict[str, Any] = {}
 
-    def mark(self, occasion: int) -> None:
-        marked = self._layout.marked[:, occasion]
-        group, state = np.nonzero(marked)
-        size, occasions = len(group), len(self._layout.years)
-        new = {
+    def _marked(self) -> dict[str, Any]:
+        transitions, birds = self._tables.transitions, self._layout.birds
+        if birds is None:
+            group, first, state = np.nonzero(self._layout.marked)
+            count = self._layout.marked[group, first, state]
+        else:
+            group, first, count = birds.group, birds.first, birds.count
+            state = birds.primaries[np.arange(len(first)), first].astype(int) - 1
+        self.rows = {
             "group": group,
-            "count": marked[group, state] if self._rng is None else np.rint(marked[group, state]),
-            "kind": self._tables.kind_when_marked[group, occasion],
+            "first": first,
+            "state": state,
+            "count": count if self._rng is None else np.rint(count),
+            "kind": self._tables.kind_when_marked[group, first],
+            "bird": np.arange(len(group)),
+        }
+        if transitions.structure.mixtures > 1:
+            like, case = distinct_rows(np.c_[group, first])
+            cases = np.array([transitions.shares[group[n], first[n]] for n in like])
+            bird = self.rows["bird"]
+            tapes = self._tapes(bird, np.zeros((len(bird), len(transitions.varied))))
+            mixture = self._split(tapes.all_values(self._cells[None], cases, case, bird)[0].T[1:])
+            self.rows["kind"] = self._tables.kind_in_mixture[self.rows["kind"], mixture]
+        grid, point = normal_grid(transitions), np.zeros(len(self.rows["count"]), dtype=int)
+        if transitions.varied:  # the grid is so fine that its points serve as normal draws
+            point = self._split(np.outer(grid.weights[1:], 1 + point))
+        return self.rows | {"effects": grid.points.T[point]}
+
+    def _tapes(self, bird: NDArray, effects: Vector) -> BirdTapes:
+        transitions, birds = self._tables.transitions, self._layout.birds
+        values = transitions.features.of_birds(birds) if birds else {}
+        own = {name: column[bird] for name, column in values.items()}
+        return BirdTapes(transitions, transitions.circuit, own, effects)
+
+    def mark(self, occasion: int) -> None:
+        profile = np.flatnonzero(self.marked["first"] == occasion)
+        size, occasions, state = (
+            len(profile),
+            len(self._layout.years),
+            self.marked["state"][profile],
+        )
+        new = {
+            **{name: self.marked[name][profile] for name in ("group", "count", "kind")},
+            "profile": profile,
             "belief": np.eye(len(self._rates.intervals.caught) + 1)[state],
             "captured": np.zeros((size, self._starts[-1]), dtype=np.int8),
             "recovered": np.zeros((size, occasions), dtype=np.int8),
@@ -89,7 +133,21 @@ class HistorySimulator:
         self.rows["kind"] = after[self.rows["kind"]]
 
     def _interval(self, occasion: int) -> Interval[Any]:
-        return self._rates.interval(self.rows["kind"], occasion)
+        return self._own_rates(occasion).intervals
+
+    def _own_rates(self, occasion: int) -> Rates:
+        """Arrays that end in an axis of rows."""
+        kind = self.rows["kind"]
+        if not self._birds.differ:
+            return Rates.of([table[..., kind, occasion] for table in self._rates.tables])
+        nodes = [table[..., occasion] for table in self._tables.nodes.tables]
+        flat = [table.reshape(-1, table.shape[-1]) for table in nodes]
+        cases, profile = np.concatenate(flat).T, self.rows["profile"]
+        values = self._birds.all_values(self._cells[None], cases, kind, profile)[0].T
+        parts = np.split(values, np.cumsum([len(table) for table in flat[:-1]]))
+        return Rates.of(
+            [own.reshape(*t.shape[:-1], len(kind)) for own, t in zip(parts, nodes, strict=True)]
+        )
 
     def _believe(self, joint: Vector) -> None:
         self.rows["belief"] = (joint / joint.sum(axis=0)).T
@@ -101,12 +159,13 @@ class HistorySimulator:
             return
         self.rows["is_caught"] = state > 0
         for secondary in range(self._layout.secondaries[occasion]):
-            p = self._rates.p[secondary:, self.rows["kind"], occasion]
+            rates = self._own_rates(occasion)
+            p = rates.p[secondary:]
             still_to_come = 1 - np.prod(1 - p, axis=0)
             first = np.divide(p[0], still_to_come, out=0 * p[0], where=still_to_come > 0)
             first[~p[1:].any(axis=0) & (p[0] > 0)] = 1  # the last chance, free of rounding
             before = self.rows["captured"][:, start : start + secondary].any(axis=1)
-            chance = np.where(before, self._rates.c[secondary, self.rows["kind"], occasion], first)
+            chance = np.where(before, rates.c[secondary], first)
             outcome = self._split([chance * self.rows["is_caught"]])
             self.rows["captured"][:, start + secondary] |= outcome.astype(np.int8)
         del self.rows["is_caught"]

@@ -1,21 +1,38 @@
 """A declared model spelled out for one study: each year's probabilities, and its parameters."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from bandkit.inference.hmm.cells import Cell, CellLookup
 from bandkit.inference.hmm.classes import At, BirdClass, Subscripts
-from bandkit.inference.hmm.derived import RateRow, derived_rows, forecast_rows
+from bandkit.inference.hmm.derived import (
+    OVERALL,
+    RateRow,
+    derived_rows,
+    forecast_rows,
+    overall_survival,
+)
+from bandkit.inference.hmm.features import Features
 from bandkit.inference.hmm.forward import NOTHING, RESIGHTED, Interval
-from bandkit.inference.kernel.circuit import ONE, ZERO, Circuit, Node
+from bandkit.inference.kernel.circuit import ONE, ZERO, Circuit, Node, Tape
 from bandkit.inference.spec.ages import AGE_CLASSES, bin_label
 from bandkit.inference.spec.constraints import Value
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.structure import Structure
+from bandkit.models.declaration import PI
 from bandkit.models.probability import Probability
+
+
+class Slope(NamedTuple):
+    """How much a cell's predictor changes with something that differs from bird to bird."""
+
+    cell: int
+    feature: int
+    """Among `Features.listed`. For the SD of a bird's own effect it is ~axis, among `varied`."""
 
 
 class Transitions:
@@ -27,6 +44,7 @@ class Transitions:
         self.n_states = len(layout.states) or 1
         self.n_areas = len(layout.areas) or 1
         self._positions = list(product(self.model.statuses, range(self.n_states)))
+        self._fates_by_status = self.model.fates_by_status
         self._order = _label_order(structure, layout)
         self.intervals: dict[tuple[BirdClass, int], Interval[Node]] = {}
         """For each class of bird and each interval that it can be alive in."""
@@ -40,10 +58,14 @@ class Transitions:
             (group, occasion): self.classes.newly_marked(group, occasion)
             for group, occasion in np.argwhere(layout.marked.any(axis=2)).tolist()
         }
+        self.shares: dict[tuple[int, int], list[Node]] = {}
+        """For each cohort, its birds' chances of being in each hidden class."""
         observed = self._parameters(list(self._observable()))
         self.lookup.check_fixes()
         self.rate_rows: dict[RateRow, Node] = derived_rows(self.lookup, self.intervals, observed)
         """The derived rates and the forecasts that a fit reports."""
+        if self.model.monitored:
+            self.rate_rows |= overall_survival(self.lookup, self.cohorts)
         self.rate_rows |= forecast_rows(self.lookup, self.intervals, observed)
         ahead = self.circuit.cells_under(self.rate_rows.values())
         self.ahead = {
@@ -58,17 +80,43 @@ class Transitions:
         by_labels = sorted(self.p_star, key=lambda at: self.rank(Cell(str(self.model.capture), at)))
         self.p_star = {at: self.p_star[at] for at in by_labels}
         self.lookup.settle_references([cell for cell in self.cells if cell.fixed is None])
+        self.modelled: dict[str, list[int]] = {}
+        """Each parameter's cells that have a predictor: the free ones, but for references."""
+        for index, cell in enumerate(self.cells):
+            is_reference = self.lookup.siblings.get(cell, [None])[0] == cell
+            if cell.fixed is None and not is_reference:
+                self.modelled.setdefault(cell.parameter, []).append(index)
+        self.features = Features(structure, layout.birds)
+        self.varied = [name for name in self.modelled if structure.formulas[name].bird]
+        """The parameters in which each bird has an effect of its own."""
+        self.slopes = [
+            Slope(index, feature)
+            for name, indices in self.modelled.items()
+            for feature in self.features_of(name)
+            + [~axis for axis, own in enumerate(self.varied) if own == name]
+            for index in indices
+        ]
+        """Any vector of the cells' values ends with theirs."""
+
+    def features_of(self, parameter: str) -> list[int]:
+        terms = self.structure.formulas[parameter].fixed
+        return sorted({feature for term in terms for feature in self.features.in_term(term)})
+
+    def tape(self, nodes: Sequence[Node], circuit: Circuit | None = None) -> Tape:
+        """A cell that is no parameter reads the place after the last slope."""
+        return (circuit or self.circuit).tape(nodes, self.index, len(self.cells) + len(self.slopes))
 
     def caught_at_all(self, bird: BirdClass, occasion: int, state: int) -> Node:
         """The probability that an available bird is caught on the occasion: p, or p*."""
         if self.model.capture is None:
-            return ZERO
+            return self.circuit.indicator(self.model.monitored)
         if not self.model.uses_secondaries:
             return self.lookup.node(self.model.capture, bird, occasion, Subscripts(state))
         places = [Subscripts(secondary=j) for j in range(self.layout.secondaries[occasion])]
         p = [self.lookup.node(self.model.capture, bird, occasion, place) for place in places]
         again = str(self.model.recapture)
-        c = [ZERO] + [self.lookup.node(again, bird, occasion, place) for place in places[1:]]
+        later = [place._replace(recapture=1) for place in places[1:]]
+        c = [ZERO] + [self.lookup.node(again, bird, occasion, place) for place in later]
         self.secondaries[bird, occasion] = (p, c)
         p_star = self.circuit.any_of(p)
         at = self.classes.at(
@@ -105,18 +153,26 @@ class Transitions:
         names = list(self.structure.formulas[owner].variables)
         names += [name for fix in self.structure.fixes_of(owner) for name in fix.target.variables]
         names += ["time"] * (len(set(self.layout.secondaries)) > 1)
-        return tuple(name for name in self.structure.with_labels(names) if name != "secondary")
+        within = ("secondary", self.structure.recapture_indicator)
+        return tuple(name for name in self.structure.with_labels(names) if name not in within)
 
     def _observable(self) -> Iterator[Node]:
         """Nodes that between them depend on all that any history can."""
-        for (group, occasion), bird in self.cohorts.items():
-            self._spell_out(bird, occasion)
-            for state in np.flatnonzero(self.layout.marked[group, occasion]).tolist():
-                yield self._depends_on[bird, occasion][state]
-                if self.model.uses_secondaries:
-                    self.caught_at_all(bird, occasion, state)
+        for (group, occasion), marked in self.cohorts.items():
+            shares = self.shares[group, occasion] = []
+            for bird in self.classes.in_each_mixture(marked):
+                shares.append(self._share(bird.in_winter or bird, occasion))
+                self._spell_out(bird, occasion)
+                for state in np.flatnonzero(self.layout.marked[group, occasion]).tolist():
+                    yield self.circuit.times(shares[-1], self._depends_on[bird, occasion][state])
+                    if self.model.uses_secondaries:
+                        self.caught_at_all(bird, occasion, state)
         for p, c in self.secondaries.values():
             yield from p + c
+
+    def _share(self, bird: BirdClass, occasion: int) -> Node:
+        is_mixed = self.structure.mixtures > 1
+        return self.lookup.node(PI.name, bird, occasion, Subscripts()) if is_mixed else ONE
 
     def _spell_out(self, bird: BirdClass, occasion: int) -> None:
         path = []
@@ -130,14 +186,15 @@ class Transitions:
         circuit, size = self.circuit, len(self._positions)
 
         def fate(survives: bool, seen_as: str, area: int = 0) -> list[Node]:
-            rows = [row for row in self.model.fates if row[:2] == (survives, seen_as)]
+            statuses = self.model.statuses[: None if self._fates_by_status else 1]
             return [
                 circuit.total(
                     self._value(row.probability, bird, occasion, Subscripts(state, area=area))
-                    for row in rows
+                    for row in self.model.fates_in(status)
+                    if row[:2] == (survives, seen_as)
                 )
-                for state in range(self.n_states)
-            ] * len(self.model.statuses)
+                for status, state in product(statuses, range(self.n_states))
+            ] * (len(self.model.statuses) // len(statuses))
 
         survives = [fate(True, "nothing"), fate(True, "resighted")]
         dies = [fate(False, "nothing"), fate(False, "resighted")]
@@ -208,7 +265,7 @@ def _label_order(structure: Structure, layout: StudyLayout) -> dict[tuple[str, o
     for start in starts:
         labels += [("age", bin_label(start, (start, end))) for end in starts if end > start]
         labels.append(("age", f"{start}+"))
-    labels += [("parameter", name) for name in structure.model.rates]
+    labels += [("parameter", name) for name in (*structure.model.rates, OVERALL)]
     labels += [pair for group in layout.groups for pair in group.items()]
     labels += [(variable, state) for variable in ("state", "to") for state in layout.states]
     labels += [("area", area) for area in layout.areas]

@@ -22,6 +22,8 @@ class Leaf(NamedTuple):
     cell: Hashable
     power: float
     form: int
+    tag: int
+    """Tells apart uses of one cell that the loop over lanes gives different values."""
     complement: bool
 
 
@@ -32,8 +34,9 @@ class Tape:
     leaf_cell: NDArray[np.int32]
     leaf_power: NDArray[np.float64]
     leaf_form: NDArray[np.int32]
+    leaf_tag: NDArray[np.int32]
     steps: NDArray[np.int32]
-    """(steps, 3): slot[a] += slot[b] * slot[c]."""
+    """(steps, 3): slot[a] += slot[b] * slot[c]; or if a < 0, slot[~a] = slot[b] / slot[c]."""
     slots: int
     outputs: NDArray[np.int32]
 
@@ -43,20 +46,21 @@ class Circuit:
         self._terms: list[tuple[tuple[Node, Node], ...]] = [(), ()]
         self._leaves: dict[Node, Leaf] = {}
         self._known: dict[Hashable, Node] = {}
+        self._ratios: set[Node] = set()
 
     def copy(self) -> "Circuit":
         twin = Circuit()
         twin._terms, twin._known = self._terms.copy(), self._known.copy()
-        twin._leaves = self._leaves.copy()
+        twin._leaves, twin._ratios = self._leaves.copy(), self._ratios.copy()
         return twin
 
     def __len__(self) -> int:
         return len(self._terms)
 
-    def leaf(
-        self, cell: Hashable, power: float = 1.0, form: int = POWER, complement: bool = False
-    ) -> Node:
-        leaf = Leaf(cell, power, form, complement)
+    def leaf(self, cell: Hashable, power: float = 1.0, form: int = POWER, tag: int = 0) -> Node:
+        return self._leaf(Leaf(cell, power, form, tag, False))
+
+    def _leaf(self, leaf: Leaf) -> Node:
         if leaf not in self._known:
             self._leaves[len(self)] = leaf
             self._known[leaf] = len(self)
@@ -81,6 +85,16 @@ class Circuit:
     def times(self, left: Node, right: Node) -> Node:
         return self.dot([(left, right)])
 
+    def ratio(self, above: Node, below: Node) -> Node:
+        """It is 0 where `below` is."""
+        if ZERO in (above, below) or below == ONE:
+            return above if below == ONE else ZERO
+        node = self._known.setdefault(("/", above, below), len(self))
+        if node == len(self):
+            self._terms.append(((above, below),))
+            self._ratios.add(node)
+        return node
+
     def total(self, nodes: Iterable[Node]) -> Node:
         return self.dot((ONE, node) for node in nodes)
 
@@ -88,13 +102,13 @@ class Circuit:
         if left == right:
             return ZERO
         if left == ONE and right in self._leaves:  # exact even where the cell is next to 1
-            cell, power, form, complement = self._leaves[right]
-            return self.leaf(cell, power, form, not complement)
+            leaf = self._leaves[right]
+            return self._leaf(leaf._replace(complement=not leaf.complement))
         return self.dot([(ONE, left), (MINUS_ONE, right)])
 
     def decay(self, hazard: Node) -> Node:
         """exp(-hazard), of a leaf or of `ZERO`."""
-        return ONE if hazard == ZERO else self.leaf(*self._leaves[hazard][:2], DECAY)
+        return ONE if hazard == ZERO else self._leaf(self._leaves[hazard]._replace(form=DECAY))
 
     def any_of(self, chances: Sequence[Node]) -> Node:
         """1 - product(1 - chance), in a form that keeps its digits when the chances are small."""
@@ -128,35 +142,38 @@ class Circuit:
                 continue
             terms = self._terms[node]
             if len(terms) == 1 and MINUS_ONE not in terms[0]:
-                for factor in terms[0]:
-                    weight[factor] += weight[node]
+                left, right = terms[0]
+                weight[left] += weight[node]
+                weight[right] += -weight[node] if node in self._ratios else weight[node]
             else:
                 kept[node] = weight[node]
         return kept
 
-    def tape(self, outputs: Sequence[Node], index_of: Mapping[Any, int]) -> Tape:
-        """Code for just these nodes. A cell that `index_of` lacks takes the next index."""
+    def tape(self, outputs: Sequence[Node], index_of: Mapping[Any, int], others: int) -> Tape:
+        """Code for just these nodes. A cell that `index_of` lacks takes the index `others`."""
         used = self._under(outputs)
         slot = {ONE: 0, MINUS_ONE: 1}
-        leaves: dict[tuple[int, float, int], int] = {}
+        leaves: dict[tuple[int, float, int, int], int] = {}
         for node in used:
             if node in self._leaves:
-                cell, power, form, complement = self._leaves[node]
-                position = leaves.setdefault(
-                    (index_of.get(cell, len(index_of)), power, form), len(leaves)
-                )
+                cell, power, form, tag, complement = self._leaves[node]
+                key = (index_of.get(cell, others), power, form, tag)
+                position = leaves.setdefault(key, len(leaves))
                 slot[node] = 2 + 2 * position + complement
         slot[ZERO] = free = 2 + 2 * len(leaves)
         steps: list[int] = []
         for node in used:
             if self._terms[node]:
                 slot[node] = free = free + 1
+                target = ~free if node in self._ratios else free
                 for left, right in self._terms[node]:
-                    steps += (free, slot[left], slot[right])
+                    steps += (target, slot[left], slot[right])
+        cells, powers, forms, tags = np.reshape(list(leaves), (-1, 4)).T
         return Tape(
-            leaf_cell=np.array([cell for cell, _, _ in leaves], dtype=np.int32),
-            leaf_power=np.array([power for _, power, _ in leaves], dtype=float),
-            leaf_form=np.array([form for _, _, form in leaves], dtype=np.int32),
+            leaf_cell=cells.astype(np.int32),
+            leaf_power=powers,
+            leaf_form=forms.astype(np.int32),
+            leaf_tag=tags.astype(np.int32),
             steps=np.array(steps, dtype=np.int32).reshape(-1, 3),
             slots=free + 1,
             outputs=np.array([slot[node] for node in outputs], dtype=np.int32),
@@ -164,12 +181,8 @@ class Circuit:
 
     def _under(self, nodes: Iterable[Node]) -> list[Node]:
         """The nodes and all that they are made of, parts first."""
-        needed = [False] * len(self)
-        for node in nodes:
-            if node != ZERO:
-                needed[node] = True
-        for node in range(len(self) - 1, MINUS_ONE, -1):
-            if needed[node]:
-                for left, right in self._terms[node]:
-                    needed[left] = needed[right] = True
-        return [node for node in range(MINUS_ONE + 1, len(self)) if needed[node]]
+        needed = new = set(nodes) - {ZERO}
+        while new:
+            new = {part for node in new for pair in self._terms[node] for part in pair} - needed
+            needed |= new
+        return sorted(needed - {ONE, MINUS_ONE})

@@ -3,6 +3,9 @@
 Model, formulas and data all arrive as a `Program`, so one compilation serves every fit. The kernels
 share this file because Numba renews its disk cache only when a function's own file changes.
 Reach them through `program.kernel()`, which compiles under a lock.
+
+The loop over lanes takes as long to compile as all the rest. Numba leaves it out where `lanes` is
+None, so each kernel of the likelihood has a twin with it, which only models that need it compile.
 """
 
 import math
@@ -76,9 +79,41 @@ def _cells(b: Floats, ints: Ints, floats: Floats, value: Floats, complement: Flo
         for cell in cells:
             value[cell] *= mass[row] / total
             complement[cell] = 1.0 - value[cell]
-    for index in range(fixed.size):
-        cell = start.size - 1 + index
+    for index, cell in enumerate(_ints(ints, part.FIXED_CELLS)):
         value[cell], complement[cell] = fixed[index], 1.0 - fixed[index]
+
+
+@_inner
+def _leaf(form: int, power: float, value: float, complement: float) -> tuple[float, float]:
+    """A cell in a leaf's form, and 1 minus that."""
+    if form == DECAY:
+        return math.exp(-power * value), -math.expm1(-power * value)
+    if power == 1.0:
+        return value, complement
+    if form == AT_LEAST_ONCE:
+        scaled = power * math.log1p(-value)
+        return -math.expm1(scaled), math.exp(scaled)
+    scaled = power * math.log1p(-complement)
+    return math.exp(scaled), -math.expm1(scaled)
+
+
+@_inner
+def _leaf_slope(
+    form: int, power: float, value: float, complement: float, leaf: float, rest: float
+) -> float:
+    """By the cell's log, or by the cell if it has no link. `leaf` and `rest` are from `_leaf`."""
+    if form == POWER:
+        return power * leaf
+    if form == PLAIN:
+        return 1.0
+    if form == DECAY:
+        return -power * leaf * value
+    return power * rest * value / complement if complement > 0.0 else 0.0
+
+
+@_inner
+def _inverse(below: float) -> float:
+    return 1.0 / below if below > 1e-300 else 0.0
 
 
 @_inner
@@ -87,26 +122,187 @@ def _run_tape(value: Floats, complement: Floats, ints: Ints, floats: Floats, slo
     form = _ints(ints, part.LEAF_FORM)
     slot[0], slot[1] = 1.0, -1.0
     for leaf in range(cell.size):
-        if form[leaf] == DECAY:
-            scaled = -power[leaf] * value[cell[leaf]]
-            slot[2 + 2 * leaf], slot[3 + 2 * leaf] = math.exp(scaled), -math.expm1(scaled)
-        elif power[leaf] == 1.0:
-            slot[2 + 2 * leaf], slot[3 + 2 * leaf] = value[cell[leaf]], complement[cell[leaf]]
-        elif form[leaf] == AT_LEAST_ONCE:
-            scaled = power[leaf] * math.log1p(-value[cell[leaf]])
-            slot[2 + 2 * leaf], slot[3 + 2 * leaf] = -math.expm1(scaled), math.exp(scaled)
-        else:
-            scaled = power[leaf] * math.log1p(-complement[cell[leaf]])
-            slot[2 + 2 * leaf], slot[3 + 2 * leaf] = math.exp(scaled), -math.expm1(scaled)
+        slot[2 + 2 * leaf], slot[3 + 2 * leaf] = _leaf(
+            form[leaf], power[leaf], value[cell[leaf]], complement[cell[leaf]]
+        )
     steps = _ints(ints, part.STEPS)
     for step in range(0, steps.size, 3):
         left, right = slot[uint32(steps[uint32(step + 1)])], slot[uint32(steps[uint32(step + 2)])]
-        slot[uint32(steps[uint32(step)])] += left * right
+        target = steps[uint32(step)]
+        if target >= 0:
+            slot[uint32(target)] += left * right
+        else:
+            slot[~target] = left * _inverse(right)
+
+
+@_inner
+def _run_lanes(
+    value: Floats, complement: Floats, d_cell: Floats, found: Floats, ints: Ints, floats: Floats
+) -> float:
+    """Every block's tape, in lanes: one for each profile of covariates and point of the grid.
+
+    It fills `found` with the outputs, integrated over the grid. If that is empty it gives their
+    weighted logs instead, and adds to `d_cell` as `_tape_likelihood` does.
+    """
+    blocks, units, terms = (
+        _ints(ints, part.BLOCKS),
+        _ints(ints, part.UNITS),
+        _ints(ints, part.TERMS),
+    )
+    leaves, power = _ints(ints, part.LANE_LEAVES), _floats(ints, floats, part.LANE_POWER)
+    steps, outputs = _ints(ints, part.LANE_STEPS), _ints(ints, part.LANE_OUTPUTS)
+    data, weight = _floats(ints, floats, part.LANE_DATA), _floats(ints, floats, part.LANE_WEIGHT)
+    mass, grid = _floats(ints, floats, part.GRID_WEIGHT), _floats(ints, floats, part.GRID_POINTS)
+    points, total = mass.size, 0.0
+    for at in range(0, blocks.size - 8, 8):
+        unit0, unit1, leaf0, leaf1 = blocks[at], blocks[at + 8], blocks[at + 1], blocks[at + 9]
+        step0, step1, out0, out1 = blocks[at + 2], blocks[at + 10], blocks[at + 3], blocks[at + 11]
+        slots, profiles, count = blocks[at + 6], blocks[at + 7], unit1 - unit0
+        term0, term1 = units[4 * unit0 + 2], units[4 * unit1 + 2]
+        # The rows of `w`: slots, their adjoints, each unit's adjoint, value and complement, terms.
+        d_unit, x = 2 * slots - unit0, 2 * slots + 3 * count - term0
+        rate, rest, at_once = d_unit + count, d_unit + 2 * count, min(profiles, 1 + 47 // points)
+        w = np.empty((x + term1, at_once * points))
+        for first in range(0, profiles, at_once):
+            some = min(at_once, profiles - first)
+            lanes, flat = some * points, w.ravel()
+            for index in range((2 * slots + count) * w.shape[1]):
+                flat[index] = 0.0
+            for term in range(term0, term1):
+                column = terms[2 * term + 1]
+                for profile in range(some):
+                    for point in range(points):
+                        w[x + term, profile * points + point] = (
+                            data[blocks[at + 4] + column * profiles + first + profile]
+                            if column >= 0
+                            else grid[~column * points + point]
+                        )
+            _shift_units(w, lanes, unit0, unit1, rate, rest, x, value, complement, units, terms)
+            for lane in range(lanes):
+                w[0, lane], w[1, lane] = 1.0, -1.0
+            for leaf in range(leaf0, leaf1):
+                unit, own = unit0 + leaves[2 * leaf], 2 + 2 * (leaf - leaf0)
+                form, times = leaves[2 * leaf + 1], power[leaf]
+                for lane in range(lanes):
+                    w[own, lane], w[own + 1, lane] = _leaf(
+                        form, times, w[rate + unit, lane], w[rest + unit, lane]
+                    )
+            for step in range(step0, step1, 3):
+                target, left, right = steps[step], uint32(steps[step + 1]), uint32(steps[step + 2])
+                if target >= 0:
+                    for lane in range(lanes):
+                        w[uint32(target), lane] += w[left, lane] * w[right, lane]
+                else:
+                    for lane in range(lanes):
+                        w[~target, lane] = w[left, lane] * _inverse(w[right, lane])
+            for output in range(out0, out1):
+                own, place = outputs[output], blocks[at + 5] + (output - out0) * profiles + first
+                for profile in range(some):
+                    probability = 0.0
+                    for point in range(points):
+                        probability += mass[point] * w[own, profile * points + point]
+                    if found.size:
+                        found[place + profile] = probability
+                        continue
+                    if not probability > 0.0:
+                        return -math.inf
+                    total += weight[place + profile] * math.log(probability)
+                    adjoint = weight[place + profile] / probability
+                    for point in range(points):
+                        w[slots + own, profile * points + point] += adjoint * mass[point]
+            if found.size:
+                continue
+            for step in range(step1 - 3, step0 - 1, -3):
+                target, left, right = steps[step], uint32(steps[step + 1]), uint32(steps[step + 2])
+                d_left, d_right = uint32(slots + left), uint32(slots + right)
+                if target >= 0:
+                    for lane in range(lanes):
+                        w[d_left, lane] += w[uint32(slots + target), lane] * w[right, lane]
+                    for lane in range(lanes):
+                        w[d_right, lane] += w[uint32(slots + target), lane] * w[left, lane]
+                else:
+                    for lane in range(lanes):
+                        adjoint = w[slots + ~target, lane] * _inverse(w[right, lane])
+                        w[d_left, lane] += adjoint
+                        w[d_right, lane] -= adjoint * w[~target, lane]
+            for leaf in range(leaf0, leaf1):
+                unit, own = unit0 + leaves[2 * leaf], 2 + 2 * (leaf - leaf0)
+                form, times = leaves[2 * leaf + 1], power[leaf]
+                for lane in range(lanes):
+                    cell = w[rate + unit, lane], w[rest + unit, lane]
+                    slope = _leaf_slope(form, times, *cell, w[own, lane], w[own + 1, lane])
+                    adjoint = w[slots + own, lane] - w[slots + own + 1, lane]
+                    w[d_unit + unit, lane] += adjoint * slope
+            _shift_back(w, lanes, unit0, unit1, d_unit, x, value, complement, d_cell, units, terms)
+    return total
+
+
+@_inner
+def _shift_units(
+    w: Floats, lanes: int, unit0: int, unit1: int, rate: int, rest: int, x: int,
+    value: Floats, complement: Floats, units: Ints, terms: Ints,
+) -> None:  # fmt: skip
+    """Each unit's value in each lane: its cell's, moved on the link's scale by its terms."""
+    for unit in range(unit0, unit1):
+        link, own, other = units[4 * unit + 1], uint32(rate + unit), uint32(rest + unit)
+        cell, cell_rest = value[units[4 * unit]], complement[units[4 * unit]]
+        for lane in range(lanes):
+            w[own, lane], w[other, lane] = cell if link == part.SHARED else 0.0, cell_rest
+        for term in range(units[4 * unit + 2], units[4 * unit + 6]):
+            slope = value[terms[2 * term]]
+            for lane in range(lanes):
+                w[own, lane] += slope * w[uint32(x + term), lane]
+        for lane in range(lanes * (link != part.SHARED)):
+            shift = w[own, lane]
+            moved = cell + shift if link == part.NO_LINK else cell * math.exp(min(shift, 300.0))
+            if link == part.LOGIT:
+                whole = 1.0 / (moved + cell_rest)
+                w[own, lane], w[other, lane] = moved * whole, cell_rest * whole
+            else:
+                w[own, lane], w[other, lane] = moved, 1.0 - moved
+    for unit in range(unit0, unit1):
+        row = range(unit, unit + units[4 * unit + 3])
+        for lane in range(lanes * (len(row) > 0)):
+            mass, whole = 0.0, 0.0
+            for member in row:
+                mass, whole = mass + value[units[4 * member]], whole + w[rate + member, lane]
+            for member in row:
+                w[rate + member, lane] *= mass / whole
+                w[rest + member, lane] = 1.0 - w[rate + member, lane]
+
+
+@_inner
+def _shift_back(
+    w: Floats, lanes: int, unit0: int, unit1: int, d_unit: int, x: int,
+    value: Floats, complement: Floats, d_cell: Floats, units: Ints, terms: Ints,
+) -> None:  # fmt: skip
+    """The reverse of `_shift_units`. An SD has the log link, and other slopes have none."""
+    rate, rest = d_unit + unit1 - unit0, d_unit + 2 * (unit1 - unit0)
+    for unit in range(unit0, unit1):
+        cell, link, own = units[4 * unit], units[4 * unit + 1], uint32(d_unit + unit)
+        row = range(unit, unit + units[4 * unit + 3])
+        for lane in range(lanes * (len(row) > 0)):
+            mass, adjoint = 0.0, 0.0
+            for member in row:
+                mass, adjoint = mass + w[rate + member, lane], adjoint + w[d_unit + member, lane]
+            for member in row:
+                w[d_unit + member, lane] -= adjoint * w[rate + member, lane] / mass
+        for lane in range(lanes * (link == part.LOGIT)):
+            w[own, lane] *= w[uint32(rest + unit), lane]
+        adjoint = 0.0
+        for lane in range(lanes):
+            adjoint += w[own, lane]
+        d_cell[cell] += adjoint * _inverse(complement[cell]) if link == part.LOGIT else adjoint
+        for term in range(units[4 * unit + 2], units[4 * unit + 6]):
+            slope, adjoint = terms[2 * term], 0.0
+            for lane in range(lanes):
+                adjoint += w[own, lane] * w[uint32(x + term), lane]
+            d_cell[slope] += adjoint if terms[2 * term + 1] >= 0 else adjoint * value[slope]
 
 
 @_inner
 def _tape_likelihood(
-    value: Floats, complement: Floats, d_cell: Floats, ints: Ints, floats: Floats
+    value: Floats, complement: Floats, d_cell: Floats, ints: Ints, floats: Floats, lanes: Any
 ) -> float:
     """Adds to `d_cell` the derivative by each cell's log, or by the cell if it has no link."""
     slots = ints[ints[2 * part.SIZES] + 1]
@@ -125,34 +321,35 @@ def _tape_likelihood(
     steps = _ints(ints, part.STEPS)
     for step in range(steps.size - 3, -1, -3):
         left, right = uint32(steps[uint32(step + 1)]), uint32(steps[uint32(step + 2)])
-        adjoint = d_slot[uint32(steps[uint32(step)])]
-        d_slot[left] += adjoint * slot[right]
-        d_slot[right] += adjoint * slot[left]
+        target = steps[uint32(step)]
+        if target >= 0:
+            adjoint = d_slot[uint32(target)]
+            d_slot[left] += adjoint * slot[right]
+            d_slot[right] += adjoint * slot[left]
+        else:
+            adjoint = d_slot[~target] * _inverse(slot[right])
+            d_slot[left] += adjoint
+            d_slot[right] -= adjoint * slot[~target]
     leaf_cell, power = _ints(ints, part.LEAF_CELL), _floats(ints, floats, part.LEAF_POWER)
     form = _ints(ints, part.LEAF_FORM)
     for leaf in range(leaf_cell.size):
-        adjoint = d_slot[2 + 2 * leaf] - d_slot[3 + 2 * leaf]
-        cell = leaf_cell[leaf]
-        if form[leaf] == POWER:
-            d_cell[cell] += adjoint * power[leaf] * slot[2 + 2 * leaf]
-        elif form[leaf] == PLAIN:
-            d_cell[cell] += adjoint
-        elif form[leaf] == DECAY:
-            d_cell[cell] -= adjoint * power[leaf] * slot[2 + 2 * leaf] * value[cell]
-        elif complement[cell] > 0.0:
-            odds = value[cell] / complement[cell]
-            d_cell[cell] += adjoint * power[leaf] * slot[3 + 2 * leaf] * odds
+        cell, at = leaf_cell[leaf], 2 + 2 * leaf
+        d_cell[cell] += (d_slot[at] - d_slot[at + 1]) * _leaf_slope(
+            form[leaf], power[leaf], value[cell], complement[cell], slot[at], slot[at + 1]
+        )
+    if lanes is not None:
+        total += _run_lanes(value, complement, d_cell, d_cell[:0], ints, floats)
     return total
 
 
 @_inner
-def _log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> float:
+def _log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats, lanes: Any) -> float:
     """Adds to `gradient`, by running the tape and the links backwards."""
     cells = ints[ints[2 * part.SIZES]]
     work = np.zeros(3 * cells)
     value, complement, d_cell = work[:cells], work[cells : 2 * cells], work[2 * cells :]
     _cells(b, ints, floats, value, complement)
-    total = _tape_likelihood(value, complement, d_cell, ints, floats)
+    total = _tape_likelihood(value, complement, d_cell, ints, floats, lanes)
     if total == -math.inf:
         return total
     for cell in _ints(ints, part.LOGIT_CELLS):
@@ -256,7 +453,9 @@ def _effect(effect: int, b: Floats, ints: Ints, floats: Floats) -> tuple[float, 
 
 
 @_inner
-def _log_posterior(x: Floats, b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> float:
+def _log_posterior(
+    x: Floats, b: Floats, gradient: Floats, ints: Ints, floats: Floats, lanes: Any
+) -> float:
     """Fills `b` from the sampler's coordinates, and `gradient` unless it is empty.
 
     Both vectors hold the fixed coefficients, then the effects, then SDs and correlations.
@@ -289,7 +488,7 @@ def _log_posterior(x: Floats, b: Floats, gradient: Floats, ints: Ints, floats: F
     joint = _ints(ints, part.JOINT)
     for pair in range(0, joint.size, 4):
         total += _covariance_prior(joint[pair : pair + 4], b, d_b)
-    total += _log_likelihood(b, d_b, ints, floats)
+    total += _log_likelihood(b, d_b, ints, floats, lanes)
 
     start, column = _ints(ints, part.ANCHOR_START), _ints(ints, part.ANCHOR_COLUMN)
     weight = _floats(ints, floats, part.ANCHOR_VALUE)
@@ -325,20 +524,35 @@ def _log_posterior(x: Floats, b: Floats, gradient: Floats, ints: Ints, floats: F
 
 @_cached
 def log_likelihood(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> float:
-    return _log_likelihood(b, gradient, ints, floats)
+    return _log_likelihood(b, gradient, ints, floats, None)
+
+
+@_cached
+def log_likelihood_in_lanes(b: Floats, gradient: Floats, ints: Ints, floats: Floats) -> float:
+    return _log_likelihood(b, gradient, ints, floats, True)
 
 
 @_cached
 def cell_likelihood(value: Floats, ints: Ints, floats: Floats) -> tuple[float, Floats]:
+    return _cell_likelihood(value, ints, floats, None)
+
+
+@_cached
+def cell_likelihood_in_lanes(value: Floats, ints: Ints, floats: Floats) -> tuple[float, Floats]:
+    return _cell_likelihood(value, ints, floats, True)
+
+
+@_inner
+def _cell_likelihood(value: Floats, ints: Ints, floats: Floats, lanes: Any) -> tuple[float, Floats]:
     """The log-likelihood and its gradient, as functions of the cells themselves."""
-    gradient, divisor = np.zeros(value.size), value.copy()
-    total = _tape_likelihood(divisor, 1.0 - value, gradient, ints, floats)
-    leaf_cell, form = _ints(ints, part.LEAF_CELL), _ints(ints, part.LEAF_FORM)
-    for leaf in range(leaf_cell.size):
-        if form[leaf] == PLAIN:
-            divisor[leaf_cell[leaf]] = 1.0
-        elif not 0.0 <= value[leaf_cell[leaf]] <= (math.inf if form[leaf] == DECAY else 1.0):
-            total = -math.inf
+    gradient, divisor = np.zeros(value.size), np.ones(value.size)
+    total = _tape_likelihood(value.copy(), 1.0 - value, gradient, ints, floats, lanes)
+    for cell in _ints(ints, part.LOGIT_CELLS):
+        total = total if 0.0 <= value[cell] <= 1.0 else -math.inf
+        divisor[cell] = value[cell]
+    for cell in _ints(ints, part.LOG_CELLS):
+        total = total if value[cell] >= 0.0 else -math.inf
+        divisor[cell] = value[cell]
     for cell in range(value.size):
         if gradient[cell] != 0.0:
             gradient[cell] /= divisor[cell]
@@ -366,11 +580,29 @@ def node_values(value: Floats, output: Floats, ints: Ints, floats: Floats) -> No
             output[row, index] = slot[outputs[index]]
 
 
-def log_posterior(x: Any, b: Any, gradient: Any, rows: int, ints: Any, floats: Any) -> float:
-    """A C function, so that `for_nutpie` can call it by address and not compile it again.
+@_cached
+def lane_values(value: Floats, output: Floats, ints: Ints, floats: Floats) -> None:
+    """Likewise for the lanes: a row holds each block's outputs, each for all its profiles."""
+    for row in range(value.shape[0]):
+        _run_lanes(value[row], 1.0 - value[row], output[row], output[row], ints, floats)
 
-    With `rows` 0 it takes one point and fills `gradient`. Otherwise it only fills that many of `b`.
-    """
+
+def log_posterior(x: Any, b: Any, gradient: Any, rows: int, ints: Any, floats: Any) -> float:
+    """A C function, so that `for_nutpie` can call it by address and not compile it again."""
+    return _from_pointers(x, b, gradient, rows, ints, floats, None)
+
+
+def log_posterior_in_lanes(
+    x: Any, b: Any, gradient: Any, rows: int, ints: Any, floats: Any
+) -> float:
+    return _from_pointers(x, b, gradient, rows, ints, floats, True)
+
+
+@_inner
+def _from_pointers(
+    x: Any, b: Any, gradient: Any, rows: int, ints: Any, floats: Any, lanes: Any
+) -> float:
+    """With `rows` 0 it takes one point and fills `gradient`. Else it fills that many of `b`."""
     start = numba.carray(ints, 1)[part.SIZES]
     sizes = numba.carray(ints, start + 6)[start:]
     shape = (max(rows, 1), sizes[3])
@@ -378,7 +610,7 @@ def log_posterior(x: Any, b: Any, gradient: Any, rows: int, ints: Any, floats: A
     whole, real = numba.carray(ints, sizes[4]), numba.carray(floats, sizes[5])
     wanted, total = numba.carray(gradient, 0 if rows else sizes[3]), 0.0
     for row in range(shape[0]):
-        total = _log_posterior(points[row], values[row], wanted, whole, real)
+        total = _log_posterior(points[row], values[row], wanted, whole, real, lanes)
     return total
 
 

@@ -23,17 +23,26 @@ ANCHOR_START, ANCHOR_COLUMN = 13, 14  # per effect, the fixed part that it is ad
 PARENT_START, PARENT_COLUMN = 15, 16  # per effect, the earlier effects that make up its mean
 JOINT = 17  # per prior on a precision matrix: family, and where to find two SDs and rho
 PRODUCTS = 18  # per product of two coefficients in a cell's predictor: the cell, and both columns
-_FIRST_FLOAT_PART = 19
-CELL_VALUE, CELL_FIXED, ROW_MASS, LEAF_POWER, OUTPUT_WEIGHT = 19, 20, 21, 22, 23
-ANCHOR_VALUE, PARENT_VALUE, PRODUCT_VALUE = 24, 25, 26
-TOP_SHAPE = 27  # per top-level parameter: two arguments, lower and upper bound, unit
-EFFECT_PILOT = 28  # per effect: its information, and the predictor at which the data would put it
-EFFECT_SCALE = 29  # per effect, a factor on its SD, or the whole SD if that is no parameter
-CELL_OFFSET = 30  # per free cell, or empty: a known part of its predictor
-_PARTS = 31
+FIXED_CELLS = 19
+# The loop over lanes: see `lanes.py`. Each of these tables ends with a row that closes the last.
+BLOCKS = 20  # where its units, leaves, steps, outputs, data and weights start; slots; profiles
+UNITS = 21  # a cell, its link, where its terms start, and the size of a softmax that starts here
+TERMS = 22  # the cell that holds a slope, and its column of data; or ~axis, of the grid
+LANE_LEAVES, LANE_STEPS, LANE_OUTPUTS = 23, 24, 25  # a leaf is its unit and its form
+_FIRST_FLOAT_PART = 26
+CELL_VALUE, CELL_FIXED, ROW_MASS, LEAF_POWER, OUTPUT_WEIGHT = 26, 27, 28, 29, 30
+ANCHOR_VALUE, PARENT_VALUE, PRODUCT_VALUE = 31, 32, 33
+TOP_SHAPE = 34  # per top-level parameter: two arguments, lower and upper bound, unit
+EFFECT_PILOT = 35  # per effect: its information, and the predictor at which the data would put it
+EFFECT_SCALE = 36  # per effect, a factor on its SD, or the whole SD if that is no parameter
+CELL_OFFSET = 37  # per row of the design, or empty: a known part of its predictor
+LANE_POWER, LANE_DATA, LANE_WEIGHT = 38, 39, 40
+GRID_WEIGHT, GRID_POINTS = 41, 42  # of the quadrature; the points by axis
+_PARTS = 43
 
 FLAT, BETA, NORMAL, GAMMA, LOGIT_NORMAL, LOG_NORMAL, WISHART = range(7)
-NO_LINK, LOGIT, LOG = range(3)
+NO_LINK, LOGIT, LOG, SOFTMAX, SHARED = range(5)
+"""Links. A `SHARED` unit has no terms, and so is the same in every lane."""
 
 _VECTOR, _MATRIX, _PROGRAM = "float64[::1]", "float64[:, ::1]", "int32[::1], float64[::1]"
 _CONSTANT = "Array(%s, 1, 'C', readonly=True)"
@@ -42,6 +51,7 @@ _SIGNATURES = {
     "cell_likelihood": f"({_CONSTANT % 'float64'}, {_CONSTANT % 'int32'}, {_CONSTANT % 'float64'})",
     "cell_values": f"({_MATRIX}, {_MATRIX}, {_PROGRAM})",
     "node_values": f"({_MATRIX}, {_MATRIX}, {_PROGRAM})",
+    "lane_values": f"({_MATRIX}, {_MATRIX}, {_PROGRAM})",
 }
 _POINTER = "CPointer(float64)"
 _THREE = ", ".join([_POINTER] * 3)
@@ -58,6 +68,10 @@ class Program(NamedTuple):
     ints: NDArray[np.int32]
     floats: NDArray[np.float64]
 
+    @property
+    def has_lanes(self) -> bool:
+        return bool(self.ints[2 * BLOCKS + 1] > self.ints[2 * BLOCKS])
+
 
 def pack(
     parts: Mapping[int, ArrayLike], cells: int = 0, slots: int = 0, fixed: int = 0, size: int = 0
@@ -72,7 +86,7 @@ def pack(
     table = np.stack([ends - lengths, ends], axis=1).ravel()
     return Program(
         np.concatenate([table, *arrays[:_FIRST_FLOAT_PART]]).astype(np.int32),
-        np.concatenate(arrays[_FIRST_FLOAT_PART:]).astype(np.float64),
+        np.concatenate(arrays[_FIRST_FLOAT_PART:], dtype=np.float64),
     )
 
 
@@ -87,7 +101,7 @@ def tape_parts(tape: Tape) -> Parts:
 
 
 @cache
-def kernel(name: str) -> Any:
+def kernel(name: str, in_lanes: bool = False) -> Any:
     """A function of `kernels`, compiled or loaded from the disk cache."""
     import numba
 
@@ -95,7 +109,8 @@ def kernel(name: str) -> Any:
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_dir() / "kernels")
     try:
         with compile_lock():
-            function = getattr(importlib.import_module("bandkit.inference.kernel.kernels"), name)
+            kernels = importlib.import_module("bandkit.inference.kernel.kernels")
+            function = getattr(kernels, name + "_in_lanes" * in_lanes)
             if name not in _SIGNATURES:
                 return numba.cfunc(_C_SIGNATURES[name], cache=True, error_model="numpy")(function)
             if not function.signatures:  # another thread may have been here

@@ -9,11 +9,13 @@ from scipy.optimize import minimize
 from bandkit.arrays import Vector
 from bandkit.errors import InputError
 from bandkit.inference.likelihood import Likelihood
+from bandkit.inference.spec.individual import MIXTURE
 
 Objective = Callable[[Vector], tuple[float, Vector]]
 
 SAME_LOGLIK = 0.005
 """Log-likelihoods closer than this belong to one mode."""
+_IMPOSSIBLE = "No values of the free parameters make these data possible. Check --fix and --share."
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,18 +117,34 @@ def feasible(objective: Objective, start: Vector, lowered: Vector) -> Vector | N
     return None
 
 
+def _from_nearby(
+    exact: Objective, rough: Objective, end: Vector, step: Vector, lowered: Vector
+) -> Vector:
+    """The maximum near that of a cheaper objective, whose curvature then shapes the steps."""
+    if (start := feasible(exact, end, lowered)) is None:
+        raise InputError(_IMPOSSIBLE)
+    values, vectors = np.linalg.eigh(observed_information(rough, end, step))
+    basis = vectors / np.sqrt(np.maximum(values, 1))
+    return start + basis @ maximise(transformed(exact, basis, start), 0 * start, 1e-10)
+
+
 def find_modes(likelihood: Likelihood, starts: int, rng: np.random.Generator) -> list[Mode]:
     """The distinct maxima over the fixed coefficients, highest first, from several starts."""
     design = likelihood.design
     size = len(design.fixed)
     units, guess = design.units[:size], design.guess()[:size]
-    objective = rescaled(likelihood, units)
+    rough = likelihood.rough()
+    objective, exact = rescaled(rough, units), rescaled(likelihood, units)
+    # Equal hidden classes are a stationary point, so every start has them apart.
+    is_mixed = np.array([MIXTURE in c.term or MIXTURE in dict(c.at) for c in design.fixed])
+    is_mixed &= design.transitions.structure.mixtures > 1
     roles = [design.transitions.model.parameter(c.parameter).role for c in design.fixed]
     is_mean = np.array([not coefficient.term for coefficient in design.fixed])
     lowered = is_mean * np.isin(roles, ("survival", "recovery")) * 1.0
     ends = []
     for attempt in range(starts):
-        jitter = rng.normal(0, np.where(is_mean, 1.0, 2e3 * design.steps[:size])) * (attempt > 0)
+        spread = np.where(is_mean, 1.0, np.where(is_mixed, 1e4, 2e3) * design.steps[:size])
+        jitter = rng.normal(0, spread) * ((attempt > 0) | is_mixed)
         point = feasible(objective, guess + jitter, lowered)
         if point is not None:
             # A fading shrinkage to the middle keeps the path off the logit's flat tails, where the
@@ -135,15 +153,18 @@ def find_modes(likelihood: Likelihood, starts: int, rng: np.random.Generator) ->
                 point = maximise(penalised(objective, precision), point, 1e-8)
             ends.append(maximise(objective, point))
     if not ends:
-        raise InputError(
-            "No values of the free parameters make these data possible. Check --fix and --share."
-        )
+        raise InputError(_IMPOSSIBLE)
     logliks = np.array([objective(point)[0] for point in ends])
     modes: list[Mode] = []
+    reached: list[float] = []
     # Among ties the earliest start wins: it is the one nearest the middle of any ridge.
     for index in np.argsort(np.floor((logliks.max() - logliks) / SAME_LOGLIK), kind="stable"):
-        if all(abs(logliks[index] - mode.loglik) > SAME_LOGLIK for mode in modes):
-            mode = newton_refine(objective, ends[index], design.steps[:size])
+        if all(abs(logliks[index] - other) > SAME_LOGLIK for other in reached):
+            end = ends[index]
+            if rough is not likelihood:
+                end = _from_nearby(exact, objective, end, design.steps[:size], lowered)
+            mode = newton_refine(exact, end, design.steps[:size])
+            reached.append(mode.loglik if rough is likelihood else logliks[index])
             if all(abs(mode.loglik - other.loglik) > SAME_LOGLIK for other in modes):
                 modes.append(Mode(mode.point * units, mode.loglik, mode.converged))
     return sorted(modes, key=lambda mode: -mode.loglik)

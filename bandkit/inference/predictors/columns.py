@@ -11,6 +11,7 @@ from bandkit.arrays import Vector
 from bandkit.errors import UsageError
 from bandkit.inference.hmm.cells import Cell
 from bandkit.inference.hmm.classes import At
+from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.spec.formulas import Term
 from bandkit.inference.spec.functions import Call
 from bandkit.inference.spec.structure import Structure
@@ -29,34 +30,58 @@ class Coefficient(NamedTuple):
     is_slope: bool = False
     reach: float = 1.0
     """How far one `unit` moves the predictor when no other coefficient makes up for it."""
+    is_sd: bool = False
+    """The log of the SD of `(1 | bird)`."""
 
     @property
     def name(self) -> str:
         return f"{self.parameter}.{':'.join(self.term) or 'mean'}"
 
 
-def fixed_columns(
-    structure: Structure, cells: list[Cell], observed: int
-) -> tuple[list[Coefficient], Vector]:
-    """The coefficients, and a row for each cell. Those past the first `observed` shape nothing."""
-    name = cells[0].parameter
+class Columns(NamedTuple):
+    coefficients: list[Coefficient]
+    at_means: Vector
+    """A row for each cell, with individual covariates at their means."""
+    slopes: dict[int, Vector]
+    """For each feature, what one more of it adds to those rows."""
+
+
+def fixed_columns(transitions: Transitions, cells: list[Cell], observed: int) -> Columns:
+    """Cells past the first `observed` shape nothing."""
+    name, structure, features = cells[0].parameter, transitions.structure, transitions.features
     terms = sorted(structure.formulas[name].fixed, key=lambda term: _is_slope(structure, term))
-    labels, columns = [], []
+    own_features = transitions.features_of(name)
+    labels, columns, feature_of = [], [], []
     for term in terms:
-        for at, column, unit in _columns(structure, term, cells, observed):
+        shared = tuple(part for part in term if not structure.is_individual(part))
+        choices = [(own_features.index(n), n) for n in features.in_term(term)] or [(-1, -1)]
+        for (place, n), (at, column, unit) in product(
+            choices, _columns(structure, shared, cells, observed)
+        ):
+            if place >= 0:
+                at, unit = _numbered(at, features.listed[n].number), unit / features.sd(n)
             labels.append(Coefficient(name, term, at, unit, _is_slope(structure, term)))
             columns.append(column)
+            feature_of.append(place)
             check_size(len(columns) // 2)
     whole = np.array(columns).reshape(-1, len(cells)).T
-    if not (kept := _independent(whole[:observed].T)):
+
+    def by_column(values: Vector) -> Vector:
+        """Each column's feature, which is 1 if it has none, from (birds, features)."""
+        return np.c_[values, np.ones(len(values))][:, feature_of]
+
+    birds = by_column(features.stand_ins(own_features))
+    matrix = np.concatenate(birds[:, None] * whole[:observed])
+    if not (kept := _independent(matrix.T)):
         raise UsageError(f"Every term in the formula of {name} is 0 for these birds. Add + 1.")
-    if observed < len(cells) and (new := set(_independent(whole.T)) - set(kept)):
+    if observed < len(cells) and (
+        new := set(_independent(np.concatenate(birds[:, None] * whole).T)) - set(kept)
+    ):
         raise UsageError(
             f"{name} cannot be given beyond the data: they say nothing of what "
             f"{':'.join(labels[min(new)].term)} does there. Change its values in --covariates."
         )
-    matrix, labels = whole[:observed, kept], [labels[column] for column in kept]
-
+    matrix, labels = matrix[:, kept], [labels[column] for column in kept]
     widths = _widening(matrix, sum(not label.is_slope for label in labels))
     for index, (label, column) in enumerate(zip(labels, matrix.T, strict=True)):
         # A product of covariates far from 0 varies by more than the product of their SDs.
@@ -69,12 +94,27 @@ def fixed_columns(
     factors = sum(not label.is_slope for label in labels)
     if factors < len(classes):
         classes = {(): list(range(observed))} if factors else {}
-    means = np.array([matrix[rows].mean(axis=0) for rows in classes.values()])
+    typical = (whole * birds.mean(axis=0))[:, kept]
+    means = np.array([typical[rows].mean(axis=0) for rows in classes.values()])
     candidates = np.concatenate([means.reshape(-1, len(kept)), np.eye(len(kept))[::-1]])
     names = [Coefficient(name, (), at) for at in classes] + labels[::-1]
     basis = _independent(candidates)
     basis = basis[: len(classes)] + basis[len(classes) :][::-1]
-    return [names[row] for row in basis], whole[:, kept] @ np.linalg.inv(candidates[basis])
+    change = np.linalg.inv(candidates[basis])
+    return Columns(
+        [names[row] for row in basis],
+        (whole * by_column(features.at_means[None, own_features]))[:, kept] @ change,
+        {
+            feature: (whole * np.equal(feature_of, place))[:, kept] @ change
+            for place, feature in enumerate(own_features)
+        },
+    )
+
+
+def _numbered(at: At, number: str) -> At:
+    """With one more part to the label that says which column of a function this is."""
+    numbers = ":".join(filter(None, (str(dict(at).get("column", "")), number)))
+    return tuple((dict(at) | {"column": numbers}).items()) if numbers else at
 
 
 def class_variables(structure: Structure, parameter: str) -> Term:
@@ -128,7 +168,7 @@ def _columns(
         own = own[own[:, ~is_covariate].all(axis=1)][:, is_covariate]
         sds = np.where(np.ptp(own, axis=0) > 0, own.std(axis=0), np.abs(own[0]))
         numbers = [str(n) for (n, _), of in zip(chosen, choices, strict=True) if len(of) > 1]
-        yield at + (("column", ":".join(numbers)),) * bool(numbers), column, float(1 / sds.prod())
+        yield _numbered(at, ":".join(numbers)), column, float(1 / sds.prod())
 
 
 def _values(variable: str, cells: list[Cell], observed: int) -> Vector:

@@ -11,7 +11,7 @@ from bandkit.errors import InputError, UsageError, first_few
 from bandkit.histories.labels import BAND, REWARD
 from bandkit.inference.hmm.cells import Cell
 from bandkit.inference.hmm.classes import At
-from bandkit.inference.hmm.transitions import Transitions
+from bandkit.inference.hmm.transitions import Slope, Transitions
 from bandkit.inference.kernel import program
 from bandkit.inference.predictors.columns import (
     Coefficient,
@@ -43,21 +43,25 @@ class DesignMatrix:
     def __init__(self, transitions: Transitions, offset: Offset | None = None) -> None:
         self.transitions, self.gaps = transitions, find_gaps(transitions)
         self.fixed: list[Coefficient] = []
-        self._rows: list[Row] = [{} for cell in transitions.cells if cell.fixed is None]
+        self._free = [cell for cell in transitions.cells if cell.fixed is None]
+        self.rows: list[Row] = [{} for _ in (*transitions.cells, *transitions.slopes)]
+        """Of each cell, and then of each slope."""
+        self._slope_rows = dict(
+            zip(transitions.slopes, self.rows[len(transitions.cells) :], strict=True)
+        )
         self._slopes_on_gaps: list[tuple[int, tuple[str, Key], Row]] = []
-        siblings, modelled = transitions.lookup.siblings, defaultdict(list)
-        for index, cell in enumerate(transitions.cells[: len(self._rows)]):
-            if cell not in siblings or cell != siblings[cell][0]:
-                modelled[cell.parameter].append(index)
+        modelled = transitions.modelled
         for cells in modelled.values():
             self._add_fixed(cells)
+        for axis, name in enumerate(transitions.varied):
+            self._add_bird_sds(name, axis)
         self.outside = dict(self._outside())
         """By position in `fixed`: the outside estimates of rates."""
         random = Effects(transitions, modelled)
         self.effect_sds, self.effects = random.sds, random.effects
         self.correlations = random.correlations
         """Of survival with harvest, then of AR(1) years."""
-        self.offset, self._offsets = offset, np.zeros(len(self._rows) if offset else 0)
+        self.offset, self._offsets = offset, np.zeros(len(self.rows) if offset else 0)
         if offset:
             self._add_offset(offset, modelled[offset.parameter])
         column_of = {gap: column for column, gap in enumerate(self.gaps, self.size)}
@@ -67,14 +71,14 @@ class DesignMatrix:
         check_size(self.size)
         for column, effect in enumerate(self.effects, len(self.fixed)):
             for index in effect.cells:
-                self._rows[index][column] = 1.0
+                self.rows[index][column] = 1.0
         products = [
             (cell, column, column_of[gap], weight)
             for cell, gap, row in self._slopes_on_gaps
             for column, weight in row.items()
         ]
         self.parts: program.Parts = {
-            **self._parts(self._rows),
+            **self._parts(self.rows),
             program.CELL_OFFSET: self._offsets,
             program.PRODUCTS: [entry[:3] for entry in products],
             program.PRODUCT_VALUE: [entry[3] for entry in products],
@@ -87,8 +91,12 @@ class DesignMatrix:
 
     @property
     def contrasts(self) -> list[int]:
-        """Where in `fixed` the contrasts and slopes are. The rest are means."""
-        return [index for index, coefficient in enumerate(self.fixed) if coefficient.term]
+        """Where in `fixed` the contrasts and slopes are. The rest are means and `bird_sds`."""
+        return [index for index, own in enumerate(self.fixed) if own.term and not own.is_sd]
+
+    @property
+    def bird_sds(self) -> list[int]:
+        return [index for index, own in enumerate(self.fixed) if own.is_sd]
 
     @property
     def units(self) -> Vector:
@@ -113,9 +121,9 @@ class DesignMatrix:
         return means
 
     def cell_values(self, coefficients: Vector, rows: program.Program | None = None) -> Vector:
-        """(..., cells) values from (..., coefficients). `rows` may come from `averaged`."""
+        """(..., cells and slopes) from (..., coefficients). `rows` may come from `averaged`."""
         flat = np.array(coefficients, dtype=float, order="C").reshape(-1, coefficients.shape[-1])
-        values = np.empty((len(flat), len(self.transitions.cells)))
+        values = np.empty((len(flat), len(self.rows)))
         program.kernel("cell_values")(flat, values, *(rows or self._program))
         return values.reshape(*coefficients.shape[:-1], -1)
 
@@ -124,7 +132,7 @@ class DesignMatrix:
 
         With a group `label`, classes are split by it, and keep the effects that go by it alone.
         """
-        cells = self.transitions.cells[: len(self._rows)]
+        cells = self._free
         keys = [(cell.parameter, self.class_of(cell, label)) for cell in cells]
         members = defaultdict(list)
         for index, key in enumerate(keys):
@@ -135,13 +143,13 @@ class DesignMatrix:
             if effect.sd >= 0 and self.effect_sds[effect.sd].across == (label,):
                 for index in effect.cells:
                     means[keys[index]][column] = 1.0
-        return program.pack(self._parts([means[key] for key in keys]))
+        return program.pack(self._parts([*map(means.__getitem__, keys), *self.rows[len(keys) :]]))
 
     def mean_row(self, cells: list[int]) -> Row:
         """The mean of some cells' rows of the fixed design."""
         mean: Row = defaultdict(float)
         for index in cells:
-            for column, value in self._rows[index].items():
+            for column, value in self.rows[index].items():
                 if column < len(self.fixed):
                     mean[column] += value / len(cells)
         return mean
@@ -184,15 +192,32 @@ class DesignMatrix:
         known = [filled(cells[index], self.gaps) for index in indices]
         known += [filled(cells[indices[row]], self.gaps, name) for row, (name, _) in gaps]
         observed = sum(cells[index] not in ahead for index in indices)
-        coefficients, matrix = fixed_columns(self.transitions.structure, known, observed)
+        coefficients, matrix, slopes = fixed_columns(self.transitions, known, observed)
         matrix[len(indices) :] -= matrix[[row for row, _ in gaps]]
-        rows = [self._rows[index] for index in indices] + [{} for _ in gaps]
+        rows = [self.rows[index] for index in indices] + [{} for _ in gaps]
         scale = np.array([coefficient.unit for coefficient in coefficients])
+        self._fill(rows, matrix, scale)
+        for feature, own in slopes.items():
+            targets = [self._slope_rows[Slope(index, feature)] for index in indices]
+            self._fill(targets, own[: len(indices)], scale * self.transitions.features.sd(feature))
+        for (row, gap), on_gap in zip(gaps, rows[len(indices) :], strict=True):
+            self._slopes_on_gaps.append((indices[row], gap, on_gap))
+        self.fixed += coefficients
+
+    def _fill(self, rows: list[Row], matrix: Vector, scale: Vector) -> None:
         for row, own in np.argwhere(np.abs(matrix * scale) > 1e-11).tolist():
             rows[row][len(self.fixed) + own] = matrix[row, own]
-        for (row, gap), slopes in zip(gaps, rows[len(indices) :], strict=True):
-            self._slopes_on_gaps.append((indices[row], gap, slopes))
-        self.fixed += coefficients
+
+    def _add_bird_sds(self, name: str, axis: int) -> None:
+        indices, term = (
+            self.transitions.modelled[name],
+            self.transitions.structure.formulas[name].bird,
+        )
+        assert term is not None
+        for at, rows in grouped([self._free[index] for index in indices], term.within).items():
+            for row in rows:
+                self._slope_rows[Slope(indices[row], ~axis)][len(self.fixed)] = 1.0
+            self.fixed.append(Coefficient(name, ("sd.bird",), at, is_sd=True))
 
     def _outside(self) -> Iterator[tuple[int, OutsideEstimate]]:
         missing = []
@@ -221,7 +246,7 @@ class DesignMatrix:
 
     def _parts(self, rows: list[Row]) -> program.Parts:
         transitions, siblings = self.transitions, self.transitions.lookup.siblings
-        free = transitions.cells[: len(self._rows)]
+        free, cells = self._free, transitions.cells
         softmaxes = list(dict.fromkeys(siblings[cell] for cell in free if cell in siblings))
         members = [
             [transitions.index[cell] for cell in row if cell.fixed is None] for row in softmaxes
@@ -229,13 +254,15 @@ class DesignMatrix:
         links = np.array(
             ["" if c in siblings else transitions.model.parameter(c.parameter).link for c in free]
         )
+        sds = [n for n, slope in enumerate(transitions.slopes, len(cells)) if slope.feature < 0]
         return {
             program.CELL_START: np.cumsum([0, *map(len, rows)]),
             program.CELL_COLUMN: [column for row in rows for column in row],
             program.CELL_VALUE: [value for row in rows for value in row.values()],
-            program.CELL_FIXED: [cell.fixed or 0.0 for cell in transitions.cells[len(free) :]],
+            program.FIXED_CELLS: np.arange(len(free), len(cells)),
+            program.CELL_FIXED: [cell.fixed or 0.0 for cell in cells[len(free) :]],
             program.LOGIT_CELLS: np.flatnonzero(links == "logit"),
-            program.LOG_CELLS: np.flatnonzero(links == "log"),
+            program.LOG_CELLS: [*np.flatnonzero(links == "log"), *sds],
             program.ROW_START: np.cumsum([0, *map(len, members)]),
             program.ROW_CELLS: [index for row in members for index in row],
             program.ROW_MASS: [1 - sum(cell.fixed or 0 for cell in row) for row in softmaxes],

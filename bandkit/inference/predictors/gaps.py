@@ -38,6 +38,8 @@ def find_gaps(transitions: Transitions) -> dict[tuple[str, Key], Gap]:
         for name, key in own:
             if any(name in call.variables for call in formula.calls):
                 raise no_value(name, [key], "A gap inside a function is not filled.")
+            if any(name in t and any(map(structure.is_individual, t)) for t in formula.fixed):
+                raise no_value(name, [key], "It multiplies an individual covariate.")
             if any(name in term and len(names & {*term}) > 1 for term in formula.fixed):
                 raise no_value(name, [key], "The covariate that it multiplies has none either.")
     gaps = {}

@@ -74,7 +74,11 @@ class RateGrids:
     def opened(self) -> Transitions:
         """The model with a cell for each entry, where years with one covariate value shared one."""
         structure = self._transitions.structure
-        formulas = {name: Formula((self._variables[name],)) for name in structure.formulas}
+        formulas = {}
+        for name, formula in structure.formulas.items():
+            slopes = (tuple(filter(structure.is_individual, term)) for term in formula.fixed)
+            bird = formula.bird and replace(formula.bird, within=())
+            formulas[name] = Formula((self._variables[name], *filter(None, slopes)), (), bird)
         return Transitions(
             replace(structure, formulas=formulas, forecast=0), self._transitions.layout
         )

@@ -44,6 +44,7 @@ class Priors:
         """Means are on their parameters' own scales, and the rest on the link's."""
         model = design.transitions.model
         links = ["identity" if c.term else model.parameter(c.parameter).link for c in design.fixed]
+        links = ["log" if c.is_sd else link for c, link in zip(design.fixed, links, strict=True)]
         self.links = np.array(links + ["identity"] * (len(self.parameters) - len(links)))
         self.domains: list[Bounds] = [DOMAIN_OF_LINK[link] for link in links]
         self.domains += [POSITIVE] * len(design.effect_sds) + [CORRELATION] * len(

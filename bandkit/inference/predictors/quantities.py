@@ -11,7 +11,7 @@ from bandkit.inference.hmm.rates import NodeValues
 from bandkit.inference.kernel.circuit import ZERO, Node
 from bandkit.inference.predictors.design_matrix import DesignMatrix
 from bandkit.inference.spec.constraints import Value
-from bandkit.inference.spec.distributions import DOMAIN_OF_LINK, REAL
+from bandkit.inference.spec.distributions import DOMAIN_OF_LINK, POSITIVE, REAL
 
 
 class Quantity(NamedTuple):
@@ -33,7 +33,7 @@ class Quantity(NamedTuple):
 
 
 class Quantities:
-    """Cells; p*, derived rates and forecasts; means of parameters with effects; filled gaps."""
+    """Cells; p*, derived rates and forecasts; means; SDs among birds; filled gaps."""
 
     def __init__(self, design: DesignMatrix) -> None:
         self._design, transitions = design, design.transitions
@@ -48,6 +48,9 @@ class Quantities:
         self.rows = [*cells, *nodes, *(row for own in means.values() for row in own)]
         rates = (transitions.model.rates.get(row.parameter.partition(".")[0]) for row in self.rows)
         domains = [DOMAIN_OF_LINK[rate.link if rate else "logit"] for rate in rates]
+        self._sds = design.bird_sds
+        self.rows += [Quantity(design.fixed[n].name, design.fixed[n].at) for n in self._sds]
+        domains += [POSITIVE] * len(self._sds)
         self.rows += [Quantity(gap.covariate, gap.at) for gap in design.gaps.values()]
         self.bounds = np.array(domains + [REAL] * len(design.gaps), dtype=float).T
         """The lowest, and the highest, possible value of each row."""
@@ -60,6 +63,7 @@ class Quantities:
             parts.append(self._node_values(cells))
         for rows, indices in self._mean_indices:
             parts.append(self._design.cell_values(coefficients, rows)[..., indices])
+        parts.append(np.exp(coefficients[..., self._sds]))
         if self._gaps.size:
             parts.append(self._gaps[0] + self._gaps[1] * coefficients[..., -len(self._gaps[0]) :])
         return np.concatenate(parts, axis=-1)

@@ -41,10 +41,13 @@ class RandomTerm:
 class Formula:
     fixed: tuple[Term, ...]
     random: tuple[RandomTerm, ...] = ()
+    bird: RandomTerm | None = None
+    """`(1 | bird)`, which is integrated out bird by bird."""
 
     @property
     def variables(self) -> tuple[str, ...]:
         terms = [*self.fixed, *(term.within + term.across for term in self.random)]
+        terms += [self.bird.within] if self.bird else []
         parts = (part for term in terms for part in term)
         return _unique(
             v for part in parts for v in (part.variables if isinstance(part, Call) else [part])
@@ -56,7 +59,7 @@ class Formula:
 
     def __str__(self) -> str:
         fixed = [_written(term) for term in self.fixed if term or len(self.fixed) == 1]
-        return " + ".join([*fixed, *map(str, self.random)])
+        return " + ".join([*fixed, *map(str, filter(None, (*self.random, self.bird)))])
 
 
 def parse_formula(text: str) -> tuple[str, Formula]:

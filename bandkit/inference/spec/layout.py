@@ -20,6 +20,8 @@ class StudyLayout:
     """(groups, occasions, states) birds first caught. Without states the last axis has length 1."""
     states: tuple[str, ...] = ()
     areas: tuple[str, ...] = ()
+    birds: CaptureHistories | None = None
+    """The marked birds themselves, if they have individual covariates."""
 
     @classmethod
     def of(cls, histories: CaptureHistories) -> "StudyLayout":
@@ -36,6 +38,7 @@ class StudyLayout:
             marked,
             histories.states,
             histories.areas,
+            histories if histories.individual else None,
         )
 
     def year(self, occasion: int) -> int:

@@ -38,6 +38,9 @@ class ModelSpec(Settings):
         description="A parameter's own age classes, by the years at which they start: 'r=0,1,3'. "
         "Repeatable.",
     )
+    mixtures: int | None = Field(
+        None, ge=2, le=4, description="Hidden classes of birds, which formulas name as mixture."
+    )
     recovery: RecoveryForm | None = Field(
         None,
         description="Recovery in kendall2006: tau f; tau (1-S) r; one f per state and area; "

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from bandkit.errors import UsageError, did_you_mean
+from bandkit.histories.individual import covariate_names
 from bandkit.histories.labels import BAND, PERIOD, REWARD, age_at_release
 from bandkit.inference.spec.ages import Bins, parse_age_bins
 from bandkit.inference.spec.auxiliary import Auxiliary
@@ -11,9 +12,15 @@ from bandkit.inference.spec.constraints import Fix, Target, check_range, parse_f
 from bandkit.inference.spec.covariates import Covariates
 from bandkit.inference.spec.formulas import Formula, RandomTerm, parse_formula
 from bandkit.inference.spec.functions import Call
+from bandkit.inference.spec.individual import (
+    MIXTURE,
+    check_hidden,
+    shares_formula,
+    with_bird_effect,
+)
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
-from bandkit.models.declaration import OUTSIDE_ROLES, STEADY_ROLES, Model, Parameter
+from bandkit.models.declaration import OUTSIDE_ROLES, PI, STEADY_ROLES, Model, Parameter
 
 BUILT_IN = ("time", "trend", "age", "young", "cohort")
 RESERVED = (*BUILT_IN, "secondary", "state", "to", "area")
@@ -46,8 +53,37 @@ class Structure:
 
     age_bins: dict[str, Bins]
     indicators: tuple[str, ...]
-    """`young`, and `direct` unless the user has a column of that name. They are 0 or 1."""
+    """`young`, and `direct` and `c` unless the user has such a column. They are 0 or 1."""
     forecast: int
+    individual: dict[str, bool]
+    """The individual covariates in the formulas, and whether each changes from year to year."""
+    mixtures: int
+    """The number of hidden classes, which is 1 without any."""
+
+    @property
+    def has_hidden_classes(self) -> bool:
+        """Whether a history says more of a bird than its last capture does."""
+        return self.mixtures > 1 or any(formula.bird for formula in self.formulas.values())
+
+    @property
+    def recapture_indicator(self) -> str | None:
+        """`c`, if the formula of p has it: 1 for a recapture within the occasion."""
+        name, formula = self.model.recapture, self.formulas.get(str(self.model.capture))
+        return name if name in self.indicators and formula and name in formula.variables else None
+
+    def differing_in(self, rates: Iterable[str]) -> list[str]:
+        """The parameters of these rates that differ between birds with the same labels."""
+        marks = {*self.individual, *[MIXTURE] * (self.mixtures > 1)}
+        return [
+            name
+            for name in self.parameters_in(rates)
+            if self.formulas[name].bird
+            or marks.intersection(self.formulas[name].variables)
+            or any(marks.intersection(fix.target.variables) for fix in self.fixes_of(name))
+        ]
+
+    def is_individual(self, part: str) -> bool:
+        return (part.variables[0] if isinstance(part, Call) else part) in self.individual
 
     @property
     def covariates(self) -> Covariates:
@@ -59,7 +95,11 @@ class Structure:
     def is_numeric(self, variable: str) -> bool:
         if variable in self.covariates:
             return self.covariates[variable].is_numeric
-        return isinstance(variable, Call) or variable in ("trend", *self.indicators)
+        return isinstance(variable, Call) or variable in (
+            "trend",
+            *self.indicators,
+            *self.individual,
+        )
 
     def is_yearly(self, variable: str) -> bool:
         covariate = self.covariates.get(variable)
@@ -72,8 +112,8 @@ class Structure:
         return [self.aliases.get(part, part) for own in parts for part in own]
 
     def with_labels(self, variables: Iterable[str]) -> tuple[str, ...]:
-        """The variables, and the group labels that their covariates go by."""
-        own = list(variables)
+        """Those of the variables that cells go by, and the group labels of their covariates."""
+        own = [variable for variable in variables if variable not in self.individual]
         own += [label for v in own if v in self.covariates for label in self.covariates[v].labels]
         return tuple(dict.fromkeys(own))
 
@@ -84,13 +124,19 @@ def resolve_structure(
     auxiliary = auxiliary or Auxiliary()
     ages = {age for age in map(age_at_release, layout.marked_groups) if age is not None}
     age_classes = spec.age_classes or max(ages, default=-1) + 2
-    written = _written_formulas(model, spec)
+    model, mixtures = (model.with_mixtures(), spec.mixtures) if spec.mixtures else (model, 1)
+    columns = [name for name in layout.groups[0] if name != "age"]
+    of_birds = list(layout.birds.individual) if layout.birds else []
+    taken = [*columns, *(auxiliary.covariates or {}), *covariate_names(of_birds)]
+    written = {
+        name: with_bird_effect(name, formula, taken)
+        for name, formula in _written_formulas(model, spec).items()
+    }
     shared = _shared(model, layout, spec, written)
     aliases = {p.name: p.defaults_to for p in model.parameters if p.defaults_to}
     aliases = {name: to for name, to in aliases.items() if name not in [*written, *shared.values()]}
     aliases = {name: shared.get(to, to) for name, to in aliases.items()} | shared
 
-    columns = [name for name in layout.groups[0] if name != "age"]
     strata = [name for name in columns if len({g[name] for g in layout.marked_groups}) > 1]
     strata = [name for name in strata if name not in _explained_labels(model)]
     age_bins = _age_bins(model, spec, aliases)
@@ -111,7 +157,10 @@ def resolve_structure(
                 else "all birds are in the last class"
             )
             raise UsageError(f"--age-bins would change nothing: {why}. Leave it out.")
-    is_taken = "direct" in columns or "direct" in (auxiliary.covariates or {})
+    if spec.mixtures:
+        formulas[PI.name] = shares_formula(formulas[PI.name], mixtures)
+    named = {variable for formula in formulas.values() for variable in formula.variables}
+    indicators = ["direct", *(name for name in aliases if name == model.recapture)]
     structure = Structure(
         model,
         age_classes,
@@ -121,9 +170,13 @@ def resolve_structure(
         auxiliary,
         _correlated(model, formulas) if spec.time == "correlated" else None,
         age_bins,
-        ("young",) if is_taken else ("young", "direct"),
+        ("young", *(name for name in indicators if name not in taken)),
         spec.forecast,
+        {name: name not in of_birds for name in covariate_names(of_birds) if name in named},
+        mixtures,
     )
+    fixed_by = [v for f in structure.fixes if f.target.name != PI.name for v in f.target.variables]
+    check_hidden(model, formulas, fixed_by, taken)
     _check_variables(structure, columns)
     return structure
 
@@ -134,7 +187,7 @@ def _explained_labels(model: Model) -> list[str]:
 
 
 def _shorthand(parameter: Parameter, strata: list[str], layout: StudyLayout, time: str) -> Formula:
-    sizes = {"area": len(layout.areas), "secondary": max(layout.secondaries)}
+    sizes = {"area": len(layout.areas), "secondary": max(layout.secondaries), MIXTURE: 1}
     own = [name for name in parameter.by if sizes.get(name, len(layout.states)) > 1]
     classes = () if parameter.role in OUTSIDE_ROLES else (*strata, *own)
     if time == "constant" or parameter.role in STEADY_ROLES:
@@ -211,6 +264,12 @@ def _fixes(model: Model, spec: ModelSpec, shared: Mapping[str, str]) -> tuple[Fi
     for fix in (*map(parse_fix, spec.fix), *unseen):
         parameter = _parameter(model, fix.target.name, f"--fix '{fix.text}'")
         check_range(fix, parameter.link)
+        if (
+            model.recapture in fix.target.variables
+            and model.uses_secondaries
+            and parameter.role == "capture"
+        ):
+            raise UsageError(f"--fix '{fix.text}': for recaptures alone, fix {model.recapture}.")
         if parameter.name in shared and parameter.sums_over:
             raise UsageError(f"--fix '{fix.text}': tau is Psi here, so fix Psi.")
         owner = shared.get(parameter.name, parameter.name)
@@ -251,35 +310,46 @@ def _correlated(model: Model, formulas: Mapping[str, Formula]) -> tuple[str, str
 
 def _check_variables(structure: Structure, columns: list[str]) -> None:
     used = {variable for formula in structure.formulas.values() for variable in formula.variables}
-    for name in [*structure.covariates, *columns]:
-        if name in RESERVED or (name in columns and name in structure.covariates):
+    given = [*structure.covariates, *columns, *structure.individual]
+    for name in given:
+        if name in RESERVED or given.count(name) > 1:
             raise UsageError(f"The column '{name}' has another variable's name. Rename it.")
         if name in used and name in _IN_RESULTS:
             raise UsageError(f"The column '{name}' has a name that results use. Rename it.")
 
-    def check(name: str, variables: Iterable[str], where: str) -> None:
+    def check(name: str, variables: Iterable[str], where: str, of_birds: Iterable[str]) -> None:
         parameter = structure.model.parameter(name)
-        own = [*parameter.by, *parameter.also_by, *columns, *structure.covariates]
-        known = list(dict.fromkeys([*BUILT_IN, *structure.indicators, *own]))
+        own = [*parameter.by, *parameter.also_by, *columns, *structure.covariates, *of_birds]
+        own += [MIXTURE] * (structure.mixtures > 1)
+        others = {structure.model.recapture} if name != structure.model.capture else {}
+        flags = [flag for flag in structure.indicators if flag not in others]
+        known = list(dict.fromkeys([*BUILT_IN, *flags, *own]))
         for variable in variables:
             if variable not in known:
                 raise UsageError(
                     f"{where}: {name} has no variable '{variable}'.{did_you_mean(variable, known)} "
-                    f"It has {', '.join(known)}; --by and --covariates add others."
+                    f"It has {', '.join(known)}; --by, --covariates, --individual and --birds "
+                    "add others."
                 )
 
     for name, formula in structure.formulas.items():
         where = f"--formula '{name} ~ {formula}'"
-        check(name, formula.variables, where)
-        for variable in (v for term in formula.random for v in term.within + term.across):
+        check(name, formula.variables, where, structure.individual)
+        factors = [v for term in formula.random for v in term.within + term.across]
+        for variable in (*factors, *(formula.bird.within if formula.bird else ())):
             if structure.is_numeric(variable) and variable not in structure.indicators:
                 raise UsageError(f"{where}: a random term takes factors; {variable} is a number.")
         for call in formula.calls:
+            if len({variable in structure.individual for variable in call.variables}) > 1:
+                raise UsageError(
+                    f"{where}: {call} mixes individual covariates with other variables. For their "
+                    "product, write a:b."
+                )
             for variable in call.variables:
                 if not (structure.is_numeric(variable) or variable in ("time", "cohort")):
                     raise UsageError(f"{where}: {call} takes numbers, and {variable} is a factor.")
     for fix in structure.fixes:
-        check(fix.target.name, fix.target.variables, f"--fix '{fix.text}'")
+        check(fix.target.name, fix.target.variables, f"--fix '{fix.text}'", ())
 
 
 def _parameter(model: Model, name: str, where: str) -> Parameter:

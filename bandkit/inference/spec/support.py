@@ -10,9 +10,11 @@ from bandkit.documents.warnings import Caution, WarningCode
 from bandkit.errors import InputError, UsageError
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.individual import keep_covariates
 from bandkit.histories.labels import BAND, PERIOD, POST, PRE, REWARD, STANDARD
 from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.constraints import parse_fix
+from bandkit.inference.spec.covariates import named_variables
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.models import MODELS, declared, resolved_name
@@ -54,6 +56,8 @@ def check_support(model: Model, histories: CaptureHistories, spec: ModelSpec) ->
     """Refuse data that lack a kind of encounter, unless the user has fixed its rates."""
     if not len(histories.count):
         raise InputError("The data hold no birds. `bandkit marray` shows what each rule dropped.")
+    if model.monitored:
+        _check_monitored(model, histories)
     present = _present(histories)
     fixed = {fix.target.name for fix in map(parse_fix, spec.fix) if not fix.target.conditions}
     waived = {
@@ -63,7 +67,11 @@ def check_support(model: Model, histories: CaptureHistories, spec: ModelSpec) ->
         waived |= {"pre-season bandings", "post-season bandings"}
     missing = [kind for kind in _needs(model) if kind not in present | waived]
     if missing:
-        plain = {name: own for name, own in MODELS.items() if not own.with_role("reporting")}
+        plain = {
+            name: own
+            for name, own in MODELS.items()
+            if not (own.with_role("reporting") or own.monitored)
+        }
         fitting = [name for name, other in plain.items() if set(_needs(other)) <= present]
         advice = f"These would fit: {', '.join(fitting)}." if fitting else "No model would fit."
         raise InputError(
@@ -89,6 +97,16 @@ def check_support(model: Model, histories: CaptureHistories, spec: ModelSpec) ->
         )
 
 
+def _check_monitored(model: Model, histories: CaptureHistories) -> None:
+    unwatched = ((histories.recovered > 0) & (histories.primaries <= 0)).any(axis=1)
+    if unwatched.any():
+        raise InputError(
+            f"{model.name} needs an L of 1 for each interval in which a bird is watched, and "
+            f"{histories.count @ unwatched:,.0f} birds die in one without. Write 11 for a death. "
+            "For bands that hunters report, fit brownie or burnham."
+        )
+
+
 def supported(model: Model, layout: StudyLayout, spec: ModelSpec, given: Auxiliary) -> Auxiliary:
     """With only the outside estimates that the model has a use for. It must have all it needs."""
     names = [parameter.name for parameter in model.parameters]
@@ -106,13 +124,13 @@ def supported(model: Model, layout: StudyLayout, spec: ModelSpec, given: Auxilia
 
 
 def reduced_for(
-    model: Model, histories: CaptureHistories, unobservable: tuple[str, ...] = ()
+    model: Model, histories: CaptureHistories, spec: ModelSpec
 ) -> tuple[CaptureHistories, list[Caution]]:
     """The histories as the model sees them, and a note of the encounters left out."""
-    seen = reduction.as_model_sees(histories, model)
+    seen = reduction.as_model_sees(keep_covariates(histories, named_variables(spec)), model)
     before, after = _encounters(histories), _encounters(seen)
     unused = [f"{count:,.0f} {kind}" for kind, count in before.items() if count and not after[kind]]
-    added = tuple(state for state in dict.fromkeys(unobservable) if state not in seen.states)
+    added = tuple(state for state in dict.fromkeys(spec.unobservable) if state not in seen.states)
     histories = replace(seen, states=seen.states + added)
     message = f"{model.name} does not use the data's {' and '.join(unused)}."
     return histories, [Caution("encounters-unused", message)] if unused else []

@@ -11,6 +11,7 @@ from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.options import DataFile
 from bandkit.histories.formats.reading import read_histories
 from bandkit.inference.hmm.rates import RateTables
+from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.problem import build_problem
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.models import MODELS
@@ -27,7 +28,9 @@ def test_every_history_at_its_probability_fills_the_tables_exactly(name):
     likelihood = cases.likelihood_of(study, histories)
     cells = cases.cell_values(study, likelihood.transitions, seed=3)
     perfect = replace(histories, count=1000 * np.exp(likelihood.per_history(cells)))
-    tallies = MultinomialTables(RateTables(likelihood.transitions), perfect)
+    tallies = MultinomialTables(
+        RateTables(likelihood.transitions), Likelihood(likelihood.design, perfect)
+    )
     model = likelihood.transitions.model
     assert len(tallies.parts) == 1 + model.uses_resightings + model.uses_secondaries
     for part, expected in zip(tallies.parts, tallies.expected(cells[None]), strict=True):
@@ -48,7 +51,7 @@ def live(rows):
 def test_dots_removals_and_fractions_are_counted_as_they_happened():
     rows = [((1, -1, 1), 2.5), ((1, -1, 0), 7.5), ((1, 1, 0), -4), ((1, 0, 0), 6), ((0, 1, 1), 1)]
     problem = build_problem(live(rows), ModelSpec(model="cjs"))
-    tallies = MultinomialTables(RateTables(problem.transitions), problem.histories)
+    tallies = MultinomialTables(RateTables(problem.transitions), problem.likelihood)
     phi, p = 0.8, 0.25
     [expected] = tallies.expected(np.array([[phi, p]]))
     sampled, dotted, second, _last = expected[0]

@@ -29,7 +29,7 @@ YEARS += [("correlated", prior) for prior in ("lkj", "uniform", "wishart", "gamm
 FORMS = [
     pytest.param(model, *years, marks=[pytest.mark.slow] * ((m - y) % len(YEARS) != 0))
     for (m, model), (y, years) in product(enumerate(MODELS, 4), enumerate(YEARS))
-    if years[1] is None or MODELS[model].uses_recoveries
+    if years[1] is None or MODELS[model].with_role("recovery")
 ]
 
 

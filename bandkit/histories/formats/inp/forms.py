@@ -46,7 +46,12 @@ def form_of(name: str) -> Form:
         (True, True): "LDLD pairs, with L 0 or a state and D 0, a recovery area or + (resighted)",
     }[paired, places]
     return Form(
-        paired, description, places, resighting, model.uses_recaptures, model.uses_secondaries
+        paired,
+        description,
+        places,
+        resighting,
+        model.uses_recaptures or model.monitored,
+        model.uses_secondaries,
     )
 
 

@@ -1,7 +1,7 @@
 """The birds' likelihood as a function of PyTensor's tensors."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +23,17 @@ from bandkit.inference.predictors.grids import RateGrids
 class BandLogLikelihood(Op):
     """Of the cells' values, with its gradient. The birds are constant inputs, so it pickles."""
 
-    __props__ = ()
+    __props__ = ("in_lanes",)
+
+    def __init__(self, in_lanes: bool = False) -> None:
+        self.in_lanes = in_lanes
 
     def make_node(self, *inputs: Any) -> Any:
         return Apply(self, list(map(pt.as_tensor_variable, inputs)), [pt.dscalar(), pt.dvector()])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        loglik, gradient = program.kernel("cell_likelihood")(*map(np.ascontiguousarray, inputs))
+        kernel = program.kernel("cell_likelihood", self.in_lanes)
+        loglik, gradient = kernel(*map(np.ascontiguousarray, inputs))
         outputs[0][0], outputs[1][0] = np.array(loglik), gradient
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:
@@ -45,8 +49,8 @@ class BandLogLikelihood(Op):
 
 
 @numba_dispatch.register_funcify_default_op_cache_key(BandLogLikelihood)
-def _in_numba(op: Op, node: Any, **options: Any) -> tuple[Callable, int]:
-    kernel = program.kernel("cell_likelihood")
+def _in_numba(op: BandLogLikelihood, node: Any, **options: Any) -> tuple[Callable, int]:
+    kernel = program.kernel("cell_likelihood", op.in_lanes)
 
     @numba_dispatch.numba_njit
     def band_log_likelihood(values: Any, ints: Any, floats: Any) -> tuple[Any, Any]:
@@ -76,7 +80,11 @@ class BandLikelihood:
         transitions = grids.opened()
         cells, siblings = transitions.cells, transitions.lookup.siblings
         self._program = CellLikelihood(transitions, histories, c_hat).tape_program()
-        self._known = np.array([*(cell.fixed or 0.0 for cell in cells), IRRELEVANT])
+        self._known = np.array([cell.fixed or 0.0 for cell in cells])
+        self.slopes = [
+            (cells[cell].parameter, grids.position(*cells[cell][:2]), feature)
+            for cell, feature in transitions.slopes
+        ]
         self._places: dict[str, dict[int, int]] = {}
         rows: dict[tuple[Cell, ...], int] = {}
         self._row_of = {}
@@ -100,6 +108,10 @@ class BandLikelihood:
             )
         if missing := [name for name in self.dims if name not in rates]:
             raise UsageError(f"The likelihood also needs {', '.join(missing)}.")
+        return self.with_slopes(rates, np.empty(0))
+
+    def with_slopes(self, rates: Mapping[str, Any], slopes: Any) -> Any:
+        """`slopes` has a value for each parameter, place in its array and feature in `slopes`."""
         values = pt.as_tensor_variable(self._known)
         for name, places in self._places.items():
             flat = self._shaped(name, rates[name]).ravel()
@@ -110,7 +122,10 @@ class BandLikelihood:
             cells, row = np.array([*self._row_of.items()]).T
             totals = pt.inc_subtensor(pt.zeros(len(self._mass))[row], values[cells])
             values = pt.set_subtensor(values[cells], values[cells] * (self._mass / totals)[row])
-        return BandLogLikelihood().make_node(values, *self._program).outputs[0]
+        values = pt.concatenate([values, slopes, [IRRELEVANT]])
+        return (
+            BandLogLikelihood(self._program.has_lanes).make_node(values, *self._program).outputs[0]
+        )
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{name}[{', '.join(dims)}]" for name, dims in self.dims.items())

@@ -10,6 +10,7 @@ from bandkit.errors import UsageError
 from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.bayes.pymc_route.likelihood import BandLikelihood
 from bandkit.inference.bayes.pymc_route.variables import Variables, gathered
+from bandkit.inference.hmm.transitions import Slope
 from bandkit.inference.kernel import program
 from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.predictors.design_matrix import DesignMatrix
@@ -38,7 +39,8 @@ def build_model(likelihood: Likelihood, priors: Priors, posterior: Posterior) ->
             else:
                 value = _parameter(design, variables, grids, name)
             pm.Deterministic(name, value, dims=dims or None)
-        pm.Potential("bands", bands(**{name: model[name] for name in bands.dims}))
+        rates = {name: model[name] for name in bands.dims}
+        pm.Potential("bands", bands.with_slopes(rates, _slopes(design, variables, grids, bands)))
     return BuiltModel(model, variables)
 
 
@@ -65,6 +67,20 @@ def _parameter(design: DesignMatrix, variables: Variables, grids: RateGrids, nam
     return flat.reshape(known.shape)
 
 
+def _slopes(
+    design: DesignMatrix, variables: Variables, grids: RateGrids, bands: BandLikelihood
+) -> Any:
+    if not bands.slopes:
+        return np.empty(0)
+    transitions = design.transitions
+    row_of = {slope: row for row, slope in enumerate(transitions.slopes, len(transitions.cells))}
+    cells = {name: grids.cells(name) for name in bands.dims}
+    rows = [row_of[Slope(transitions.index[cells[name][at]], n)] for name, at, n in bands.slopes]
+    predictor = _predictors(design, variables, rows)
+    sds = np.flatnonzero([feature < 0 for *_, feature in bands.slopes])
+    return pt.set_subtensor(predictor[sds], pt.exp(predictor[sds])) if len(sds) else predictor
+
+
 def _derived(definition: Probability, grids: RateGrids, name: str, model: Any) -> Any:
     """Entries that have no value are kept out of the arithmetic, and so out of its gradient."""
 
@@ -76,21 +92,25 @@ def _derived(definition: Probability, grids: RateGrids, name: str, model: Any) -
     return pt.where(has_value, definition.evaluate(NUMBERS, part, 0, 1), np.nan)
 
 
+def _predictors(design: DesignMatrix, variables: Variables, cells: list[int]) -> Any:
+    """Of these rows of the design."""
+    entries = [
+        (row, *entry) for row, cell in enumerate(cells) for entry in design.rows[cell].items()
+    ]
+    rows, columns, weights = map(np.array, zip(*entries, strict=True))
+    offset = (
+        np.take(design.parts[program.CELL_OFFSET], cells) if design.offset else np.zeros(len(cells))
+    )
+    return pt.inc_subtensor(
+        pt.as_tensor_variable(offset)[rows], weights * gathered(variables.coefficients, columns)
+    )
+
+
 def _cell_values(design: DesignMatrix, variables: Variables, name: str, cells: list[int]) -> Any:
     """The kernel's `_cells`, for one parameter's free cells."""
     parts: Any = design.parts
-    start, row_of = parts[program.CELL_START], {cell: row for row, cell in enumerate(cells)}
-    entries = [
-        (row, n) for row, cell in enumerate(cells) for n in range(start[cell], start[cell + 1])
-    ]
-    rows, places = np.array(entries).T
-    columns, weights = (
-        np.array(parts[own])[places] for own in (program.CELL_COLUMN, program.CELL_VALUE)
-    )
-    offset = parts[program.CELL_OFFSET][cells] if design.offset else np.zeros(len(cells))
-    predictor = pt.inc_subtensor(
-        pt.as_tensor_variable(offset)[rows], weights * gathered(variables.coefficients, columns)
-    )
+    predictor = _predictors(design, variables, cells)
+    row_of = {cell: row for row, cell in enumerate(cells)}
     pairs = zip(parts[program.PRODUCTS], parts[program.PRODUCT_VALUE], strict=True)
     if products := [
         (row_of[cell], *both, weight) for (cell, *both), weight in pairs if cell in row_of
