@@ -23,7 +23,7 @@ from bandkit.harvest.distribution import derivation_rows, distribution_rows
 from bandkit.harvest.options import HarvestOptions
 from bandkit.harvest.rates import UNDEFINED, ValueWithSE
 from bandkit.harvest.yearly import Corrections, vulnerability_rows, yearly_rows
-from bandkit.histories.from_database.counting import map_points
+from bandkit.histories.from_database.counting import banding_regions, map_points
 from bandkit.histories.labels import BAND
 from bandkit.reports.blocks.marks import marked_harvest
 from bandkit.reports.results.harvest_tables import RATES_FILE, csv_files, harvest_text
@@ -78,6 +78,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         tallies = count_selected(selected, study)
         reward_kept, reward_dropped = rewards.reward_bands(selected)
         places, doubts = map_points(selected), selected.doubts(direct=True)
+        regions = banding_regions(selected)
     rows, pooled = yearly_rows(tallies, known)
     found_in = {place for recovery in tallies.recoveries for place in recovery.places}
     if study.shares_from == "direct":
@@ -120,6 +121,7 @@ def harvest(study: Study, out: Path | str | None = None) -> HarvestResult:
         "audit": selected.audit.rows,
         "totals": selected.audit.totals,
         "places": places,
+        "regions": regions,
     }
     document = marked_harvest(document, doubts.marks)
     fail_on_warnings(study.fail_on, document["warnings"])

@@ -25,6 +25,7 @@ Share = Annotated[float, About(minimum=0, maximum=1)]
 Labels = Annotated[dict[str, str], About("A group of birds. Its age is that at banding.")]
 At = Annotated[dict[str, Any], About("The variables that the parameter's formula uses.")]
 Places = Annotated[dict[str, list[list[float]]], About("Lists of longitude, latitude and birds.")]
+Regions = Annotated[dict[str, float], About("Birds by region of banding, or under ''.")]
 Doubt = Literal["confounded", "boundary"]
 SeasonFlaw = Literal["unfinished", "unopened", "missing"]
 Incomplete = Annotated[

@@ -14,6 +14,7 @@ from bandkit.documents.common import (
     MArraySummary,
     Named,
     Places,
+    Regions,
     Share,
 )
 from bandkit.documents.maps import Outlines
@@ -244,7 +245,7 @@ class FittedData(TypedDict):
     secondaries: list[int]
     states: list[str]
     areas: list[str]
-    regions: NotRequired[Annotated[dict[str, float], About("Birds by region of banding, or ''.")]]
+    regions: NotRequired[Regions]
     summaries: Annotated[list[MArraySummary] | None, About("By group. Null without recoveries.")]
     individual_sha256: NotRequired[Annotated[str, About("Of those birds' covariates.")]]
     individual: NotRequired[Annotated[list[IndividualCovariate], About("Those in the formulas.")]]

@@ -12,6 +12,7 @@ from bandkit.documents.common import (
     Incomplete,
     Labels,
     Places,
+    Regions,
 )
 
 
@@ -75,3 +76,4 @@ class HarvestDocument(AuditedDocument):
     distribution: Annotated[list[HarvestShare], About("Sums to 1 for a group and origin.")]
     derivation: Annotated[list[HarvestShare], About("Sums to 1 for a group and area.")]
     places: Places
+    regions: NotRequired[Regions]

@@ -32,7 +32,7 @@ class Subject:
         """Such as "Mallard survival: Manitoba, 2008-2019"."""
         opening = f"{self.species} {topic}" if self.species else topic[0].upper() + topic[1:]
         source = f" from {self.file}" * bool(self.file and not self.species)
-        return f"{opening}{source}: {', '.join(filter(None, (self.place, span(years))))}"
+        return f"{opening}{source}: {', '.join(filter(None, (self.place(), span(years))))}"
 
     @property
     def file(self) -> str:
@@ -45,12 +45,11 @@ class Subject:
         codes = self._selection.get("species") or self._levels("species")
         return _few(list(map(_species_name, codes)), "species")
 
-    @property
-    def place(self) -> str:
+    def place(self, most: int = _NAMED) -> str:
         """Where the birds were banded, which may be less than the selection allowed."""
         regions, selection = self._regions, self._selection
         is_known = bool(regions) and "" not in regions
-        if is_known and len(regions) <= _NAMED:
+        if is_known and len(regions) <= most:
             return listed(sorted(map(_region_name, regions)))
         wide = [_flyways(selection.get("flyway", ()))]
         wide += [f"the area of {file_name(path)}" for path in selection.get("polygon", ())]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from bandkit.documents.common import AuditRow
 from bandkit.documents.fit import FitDocument, ParameterRow
 from bandkit.reports.blocks import page
-from bandkit.reports.blocks.estimate_rows import Row, grouped, scale_of
+from bandkit.reports.blocks.estimate_rows import Row, grouped
 from bandkit.reports.blocks.marks import mark_sentences, marks_of
 from bandkit.reports.blocks.page import Section, cell_text
 from bandkit.reports.blocks.subject import file_name, listed, sample_sentences, span
@@ -21,7 +21,7 @@ from bandkit.reports.fit.summary import (
 from bandkit.selection.values import months
 
 _DEANE = "Deane et al. 2023"
-_NAMED = 4
+_NAMED, _NAMED_REGIONS = 4, 20
 _DESCRIBED = ("model", "method", "time", "formula", "fix", "share", "covariates", "prior", "c_hat")
 _DESCRIBED_TOO = ("covariance_prior", "bootstrap", "prior_sensitivity", "extend")
 _LAYOUT = ("secondary_periods", "states", "recovery_areas", "zones", "intervals")
@@ -43,7 +43,8 @@ def _data(document: FitDocument) -> Iterator[str]:
     data, totals, subject = document["data"], document["totals"], fit_subject(document)
     selection: Row = document["provenance"]["selection"] or {}
     birds = f"{data['birds']:,.0f} birds" + f" ({subject.species})" * bool(subject.species)
-    where = f" in {subject.place}" * bool(subject.place)
+    place = subject.place(_NAMED_REGIONS)
+    where = f" in {place}" * bool(place)
     if subject.file or not totals:
         source = f" from {subject.file}" * bool(subject.file)
         yield f"We analysed {birds}{source}, marked{where} and followed over {span(data['years'])}."
@@ -74,12 +75,14 @@ def _data(document: FitDocument) -> Iterator[str]:
 
 
 def _design(document: FitDocument, selection: Row) -> Iterator[str]:
+    present = {group.get("age") for group in document["data"]["groups"]}
     ages = [
         f"{age} (age code{'s' * (len(codes) > 1)} {', '.join(codes)})"
         for age in ("young", "subadult", "adult")
-        if (codes := selection.get(f"{age}_codes"))
+        if (codes := selection.get(f"{age}_codes")) and age in present
     ]
-    yield f"Birds were banded as {' or '.join(ages)}."
+    if ages:
+        yield f"Birds were banded as {' or '.join(ages)}."
     if post := selection.get("post_season_months"):
         yield f"Birds banded in {_months(post)} were post-season cohorts, aged by year of hatching."
     if document["data"]["summaries"]:
@@ -109,7 +112,13 @@ def _model(document: FitDocument) -> Iterator[str]:
         f"{provenance['versions']['bandkit']}."
     )
     yield f"Its parameters were: {'; '.join(map(_parameter, structure['parameters']))}."
-    yield f"Formulas apply on {scale_of(document)}."
+    links = grouped(structure["parameters"], _link)
+    others = [
+        f"{link} for {listed([p['name'] for p in own])}"
+        for link, own in links.items()
+        if link != "logit"
+    ]
+    yield f"The link was {', and '.join([*others, 'logit' + ' for the rest' * bool(others)])}."
     if any("|" in (own["formula"] or "") for own in structure["parameters"]):
         yield "Terms with a bar are normal random effects."
     if derived := [f"{own['name']} = {own['definition']}" for own in structure.get("derived", ())]:
@@ -119,8 +128,8 @@ def _model(document: FitDocument) -> Iterator[str]:
     yield from condition_sentences(document)
     if settings.get("extend"):
         yield f"{file_name(settings['extend'])} added data and priors that are not described here."
-    others = {k: v for k, v in settings.items() if k not in (*_DESCRIBED, *_DESCRIBED_TOO)}
-    if further := _settings(others):
+    unsaid = {k: v for k, v in settings.items() if k not in (*_DESCRIBED, *_DESCRIBED_TOO)}
+    if further := _settings(unsaid):
         yield f"The model was further set by {further}."
 
 
@@ -129,6 +138,10 @@ def _parameter(row: ParameterRow) -> str:
     form = f"equal to {row['same_as']}" if row["same_as"] else form
     fixes = f"fixed by {listed(row['fixes'])}" * bool(row["fixes"])
     return ", ".join(filter(None, (f"{row['name']} ({row['meaning']})", form, fixes)))
+
+
+def _link(row: ParameterRow) -> str:
+    return "multinomial logit" if row["name"] in ("Psi", "tau", "pi") else row.get("link", "logit")
 
 
 def _given(document: FitDocument) -> Iterator[str]:
@@ -217,6 +230,8 @@ def _checks(document: FitDocument) -> Iterator[str]:
         if goodness["c_hat"] is not None:
             yield "We tested the fit by Pearson's chi-square, with sparse cells pooled."
         yield goodness_sentence(document, goodness)
+        if check := goodness["freeman_tukey"]:
+            yield f"The posterior predictive p (Freeman-Tukey) was {check['p']:.3f}."
     if document["c_hat"]:
         yield f"SEs and intervals allow for a c-hat of {document['c_hat']:g}."
     if sensitivity := checks["prior_sensitivity"]:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import accumulate
 from statistics import fmean
 
 from bandkit.documents.common import EstimateRow
@@ -57,12 +56,14 @@ def fit_text(document: FitDocument, *, brief: bool = False) -> str:
 
 
 def _divided(rows: list[EstimateRow]) -> tuple[list[EstimateRow], list[list[EstimateRow]]]:
-    """The rows to print, and each other parameter's. No parameter is printed in part."""
+    """The rows to print, and each other parameter's. Means have the first claim on the room."""
     kinds = grouped(rows, lambda row: (row["parameter"], "forecast" in row))
     steady = [key for key, own in kinds.items() if key[1] or not any(map(years_of, own))]
-    steady.sort(key=lambda key: len(kinds[key]))
-    sizes = accumulate(len(kinds[key]) for key in steady)
-    kept = {key for key, size in zip(steady, sizes, strict=True) if size <= _MOST_ROWS}
+    kept, room = set(), _MOST_ROWS
+    for key in sorted(steady, key=lambda k: (not k[0].endswith(".mean"), k[1], len(kinds[k]))):
+        if len(kinds[key]) <= room:
+            kept.add(key)
+            room -= len(kinds[key])
     shown = [row for key, own in kinds.items() if key in kept for row in own]
     return shown, [own for key, own in kinds.items() if key not in kept]
 

@@ -106,16 +106,18 @@ def interval_plot(
     reference: float | None = None,
     same_scale: bool = True,
     doubt: str = "not identifiable",
+    order: Sequence[str] = (),
 ) -> Markup:
-    """A labelled row for each `at`, with a dot and an interval for each series."""
+    """A labelled row for each `at`, with a dot and an interval for each series, in `order`."""
     drawn = [point for point in points if _known(point.value)]
-    series = svg.distinct(point.series for point in drawn)
+    found = svg.distinct(point.series for point in drawn)
+    series = [name for name in svg.distinct([*order, *found]) if name in found]
     by_panel = grouped(drawn, lambda point: point.panel)
 
     def draw(least_width: int) -> Iterator[Plot]:
         for title, own in by_panel.items():
             rows = svg.distinct(str(point.at) for point in own)
-            present = svg.distinct(point.series for point in own)
+            present = sorted({point.series for point in own}, key=series.index)
             pitch = 13 + 9 * len(present)
             left = 14 + svg.text_width(svg.shortened(row, 44) for row in rows)
             width, bottom = max(least_width, left + 220), TOP + pitch * len(rows)

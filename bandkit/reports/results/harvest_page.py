@@ -29,6 +29,7 @@ def harvest_page(document: HarvestDocument) -> page.Page:
     weights = "weighted by 1 / reporting rate" if document["shares_weighted"] else "not weighted"
     places = {name.capitalize(): points for name, points in document["places"].items()}
     rewards = [{**row, "year": row["year"] or "all"} for row in document["reward_bands"]]
+    groups = [labels_text(row["labels"]) for row in rows]
     sections = [
         Section("Summary", [page.bullets(_summary(rows)), page.cautions(document["warnings"])]),
         Section(
@@ -64,11 +65,11 @@ def harvest_page(document: HarvestDocument) -> page.Page:
         Section("Map", [map_plot(places)]),
         Section(
             "Harvest distribution",
-            _shares(document["distribution"], "origin", "area", "Banded in", weights),
+            _shares(document["distribution"], "origin", "area", "Banded in", weights, groups),
         ),
         Section(
             "Harvest derivation",
-            _shares(document["derivation"], "area", "origin", "Shot in", weights),
+            _shares(document["derivation"], "area", "origin", "Shot in", weights, groups),
         ),
         Section("Selection", [page.audit_table(document["audit"], totals)]),
         page.provenance_section(document),
@@ -77,7 +78,11 @@ def harvest_page(document: HarvestDocument) -> page.Page:
         f"{totals['releases_kept']:,} birds banded in {years}, "
         f"and {totals['encounters_kept']:,} recoveries"
     )
-    subject = Subject(document["provenance"]["selection"], [row["labels"] for row in rows])
+    subject = Subject(
+        document["provenance"]["selection"],
+        [row["labels"] for row in rows],
+        document.get("regions", ()),
+    )
     title = subject.title("harvest", sorted(row["year"] for row in document["rows"]))
     return page.Page(title, sections, subtitle(counts, document))
 
@@ -145,7 +150,9 @@ def _other_labels(row: Row) -> str:
     return labels_text({name: text for name, text in row["labels"].items() if name != "age"})
 
 
-def _shares(rows: Sequence[Row], whole: str, part: str, verb: str, weights: str) -> list[Markup]:
+def _shares(
+    rows: Sequence[Row], whole: str, part: str, verb: str, weights: str, groups: list[str]
+) -> list[Markup]:
     if not rows:
         return []
     recoveries: dict[str, int] = {}
@@ -172,7 +179,11 @@ def _shares(rows: Sequence[Row], whole: str, part: str, verb: str, weights: str)
     )
     return [
         interval_plot(
-            points, x_title=f"Share of the harvest, by {part}", caption=caption, doubt=INCOMPLETE
+            points,
+            x_title=f"Share of the harvest, by {part}",
+            caption=caption,
+            doubt=INCOMPLETE,
+            order=groups,
         ),
         _table("Every share", rows),
     ]
