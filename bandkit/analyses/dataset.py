@@ -115,10 +115,10 @@ def selected_records(study: Study) -> Iterator["Selected"]:
 
 
 def _from_file(study: Study) -> Dataset:
-    from bandkit.histories.formats.reading import read_histories
+    from bandkit.histories.formats.reading import read_with_repeats
 
     assert study.data is not None
-    histories = read_histories(study, study.model)
+    histories, repeats = read_with_repeats(study, study.model)
     applied = {
         **study.section(DataFile),
         **study.model_dump(mode="json", include={"years", "last_season"}),
@@ -131,7 +131,29 @@ def _from_file(study: Study) -> Dataset:
 
         histories, audit = trim(histories, study.years, study.last_season)
         dataset = replace(dataset, histories=histories, audit=audit.rows, totals=audit.totals)
+    if repeats:
+        dataset = _with_repeats(dataset, repeats)
     return replace(dataset, warnings=[*dataset.warnings, *file_doubts(histories)])
+
+
+def _with_repeats(dataset: Dataset, repeats: int) -> Dataset:
+    from bandkit.histories.trimming import count_encounters
+
+    birds, encounters = round(dataset.histories.birds), count_encounters(dataset.histories)
+    totals = dataset.totals or {
+        "releases_in": birds,
+        "releases_kept": birds,
+        "encounters_in": encounters,
+        "encounters_kept": encounters,
+    }
+    row: AuditRow = {
+        "rule": "repeat",
+        "description": "a further capture on one occasion; it counts once",
+        "releases_dropped": 0,
+        "encounters_dropped": repeats,
+    }
+    totals = {**totals, "encounters_in": totals["encounters_in"] + repeats}
+    return replace(dataset, audit=[row, *dataset.audit], totals=totals)
 
 
 def _with_outlines(dataset: Dataset, study: Study) -> Dataset:

@@ -147,14 +147,19 @@ def _region(text: str) -> str | None:
     return region_codes().get(number)
 
 
+def is_rounded(text: str) -> bool:
+    """As a spreadsheet shows a long number: 1.06E+08."""
+    found = re.fullmatch(r"[0-9](?:[.,]([0-9]*))?[eE]\+?([0-9]{1,2})", text)
+    return bool(found and len(found[1] or "") < int(found[2]))
+
+
 def parse_band(text: str) -> int:
     """A real band is its number. An alias is minus its number, minus one."""
     if re.fullmatch(f"[Bb][0-9]{{1,{BAND_DIGITS}}}", text):
         return -int(text[1:]) - 1
     if dashed := re.fullmatch("([0-9]{1,5})[- \u2013]([0-9]{5})", text):
         return int(dashed[1] + dashed[2])
-    rounded = re.fullmatch(r"[0-9](?:[.,]([0-9]*))?[eE]\+?([0-9]{1,2})", text)
-    if rounded and len(rounded[1] or "") < int(rounded[2]):
+    if is_rounded(text):
         raise BadValueError(
             "a spreadsheet has rounded this band, and its digits are unrecoverable: use the "
             "original export, or import the column as text"

@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from bandkit.errors import InputError
@@ -25,6 +25,8 @@ class Header:
     names: tuple[str, ...]
     delimiter: str
     line: int
+    text: str = ""
+    """The file up to the end of this line."""
 
     def looks_like_data(self) -> bool:
         filled = [name for name in self.names if name]
@@ -69,7 +71,7 @@ def read_header(part: Part, is_known: Callable[[str], bool]) -> tuple[Header, It
             "Delete those that are not needed."
         )
     below = start.split(b"\n", header.line)[header.line :]
-    return header, chain(below, runs)
+    return replace(header, text="\n".join(lines[: header.line])), chain(below, runs)
 
 
 class Splitter:

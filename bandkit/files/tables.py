@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -32,10 +32,11 @@ Missing = TypeVar("Missing")
 _REFUSE: Any = object()
 _YEAR_HEADER = re.compile(r"[Xx]?([0-9],?[0-9]{3}|[0-9]{1,3})([.,]0+)?")
 _ROW_NUMBER_HEADER = re.compile(r"|X(\.[0-9])?|\.\.\.1|Unnamed: 0(\.[0-9])?|index")
+_BARE_ROW = re.compile(r"(?=.*[0-9])(?:[\W0-9]|NA)*+")
 _LARGEST_COUNT = 10**12
 
 
-class _NotTheTableError(InputError):
+class NotTheTableError(InputError):
     """A sheet or member without the columns asked for."""
 
 
@@ -165,6 +166,21 @@ class Table:
     def column(self, written: str) -> Column:
         return self.columns[self.header.index(written)]
 
+    def without(self, written: Iterable[str]) -> "Table":
+        dropped = set(written)
+        kept = {name: self.column(name) for name in self.header if name not in dropped}
+        return replace(self, header=(*kept,), columns=(*kept.values(),))
+
+    def mapped(self, change: Callable[[str], str]) -> "Table":
+        return replace(self, columns=tuple(column.mapped(change) for column in self.columns))
+
+    def take(self, rows: NDArray[np.int64]) -> "Table":
+        columns = (
+            Column.of(map(own.distinct.__getitem__, own.codes[rows].tolist()))
+            for own in self.columns
+        )
+        return replace(self, columns=(*columns,), lines=np.array(self.lines)[rows].tolist())
+
     def _marks_among(self, names: Sequence[str]) -> set[str]:
         return evident_marks(
             map(cell_readings, {t for name in names for t in self.tidy(name).distinct})
@@ -220,17 +236,19 @@ def read_table(
     known: Sequence[str] = (),
     *,
     limit: int = limits.TABLE_BYTES,
+    may_be_bare: bool = False,
 ) -> Table:
     """Read CSV or a workbook, packed or not. Of several sheets or members, one must fit.
 
     It must have the `required` columns. The `known` ones, which it may lack, help to find it.
+    If it `may_be_bare` and has no header, its columns are named as R would: V1, V2.
     """
     tables: list[Table] = []
     problems: list[InputError] = []
     for part in read_parts(path, limit):
         try:
-            tables.append(_read_part(part, required, known))
-        except (_NotTheTableError, NotTextError) as problem:
+            tables.append(_read_part(part, required, known, may_be_bare))
+        except (NotTheTableError, NotTextError) as problem:
             problems.append(problem)
     tables = [table for table in tables if any(map(table.find, known))] or tables
     tables = [table for table in tables if len(table.header) > 1] or tables
@@ -240,7 +258,9 @@ def read_table(
             "Save the right one in a file of its own."
         )
     if not tables:
-        raise InputError("\n".join(map(str, problems[:5])) or f"{path} is empty. Save it again.")
+        raise NotTheTableError(
+            "\n".join(map(str, problems[:5])) or f"{path} is empty. Save it again."
+        )
     return tables[0]
 
 
@@ -250,18 +270,27 @@ def header_year(name: str) -> int | None:
     return int(found[1].replace(",", "")) if found else None
 
 
-def _read_part(part: Part, required: Sequence[str], known: Sequence[str]) -> Table:
+def _read_part(
+    part: Part, required: Sequence[str], known: Sequence[str], may_be_bare: bool
+) -> Table:
     known = (*required, *known)
     header, runs = read_header(part, lambda name: any(_same(name, want) for want in known))
     absent = [want for want in required if not any(_same(name, want) for name in header.names)]
-    if len(absent) == len(required) and _has_no_names(header):
+    body = b"".join(runs) if not absent else b""
+    if is_bare := may_be_bare and _has_no_names(header):
+        header, body = _as_data(header, body)
+    elif len(absent) == len(required) and _has_no_names(header):
         wanted = f", among them {', '.join(required)}" if required else ""
-        raise _NotTheTableError(f"{part.label} has no header. Add a line of column names{wanted}.")
+        raise NotTheTableError(f"{part.label} has no header. Add a line of column names{wanted}.")
     if absent:
-        raise _NotTheTableError(_lacking(part.label, header.names, absent))
-    lines, split = split_table(part.label, header, b"".join(runs))
+        raise NotTheTableError(_lacking(part.label, header.names, absent))
+    lines, split = split_table(part.label, header, body)
     if not lines:
-        raise _NotTheTableError(f"{part.label} has a header but no rows. Save it again.")
+        raise NotTheTableError(f"{part.label} has a header but no rows. Save it again.")
+    if is_bare:
+        filled = [at for at, column in enumerate(split) if any(column.distinct)]
+        split = split[filled[0] : filled[-1] + 1]
+        header = replace(header, names=header.names[: len(split)])
     columns: dict[str, Column] = {}
     for at, (name, cells) in enumerate(zip(header.names, split, strict=True)):
         if not columns and _is_row_numbers(name, cells):
@@ -277,11 +306,23 @@ def _read_part(part: Part, required: Sequence[str], known: Sequence[str]) -> Tab
     return Table(part.label, (*columns,), (*columns.values(),), lines, header.delimiter)
 
 
+def _as_data(header: Header, body: bytes) -> tuple[Header, bytes]:
+    """The supposed header is a row, as are any lines of numbers above it."""
+    lines = header.text.split("\n")
+    first = next((at for at, line in enumerate(lines) if _BARE_ROW.fullmatch(line)), len(lines) - 1)
+    names = tuple(f"V{at + 1}" for at in range(len(header.names)))
+    return Header(names, header.delimiter, first), "\n".join([*lines[first:], ""]).encode() + body
+
+
 def _has_no_names(header: Header) -> bool:
     """Columns may be headed by years, so years that count up are names."""
     years = [year for name in header.names if (year := header_year(name)) is not None]
-    counting = len(years) > 1 and all(later == year + 1 for year, later in pairwise(years))
-    return header.looks_like_data() and not counting
+    counting = len(years) > 1 and all(
+        later == year + 1 or 1900 <= year < later <= min(year + 30, 2199)
+        for year, later in pairwise(years)
+    )
+    filled = replace(header, names=tuple(map(cleaned, header.names)))
+    return filled.looks_like_data() and not (counting and years[-1] > 1)
 
 
 def _is_row_numbers(name: str, column: Column) -> bool:

@@ -39,6 +39,13 @@ def read_text(path: Path, limit: int = limits.TEXT_BYTES) -> str:
     return texts[0]
 
 
+def read_opening(path: Path) -> str:
+    """The first few lines of a text file."""
+    for part in read_parts(path, limits.EXPORT_BYTES):
+        return next(utf8_lines(part, longest=limits.TEXT_BYTES))[:4000].decode(errors="ignore")
+    raise _empty(str(path))
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """A study, scenario or job file. Wrong syntax is a `UsageError`, as a wrong flag is."""
     text = read_text(path, limits.SETTINGS_BYTES)

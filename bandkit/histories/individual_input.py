@@ -13,9 +13,9 @@ from bandkit.files.tables import Table
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.individual import at_large, covariate_names, yearly_columns
 from bandkit.histories.labels import IGNORE, label_name
+from bandkit.histories.occasions import FIRST_CALENDAR_YEAR
 from bandkit.selection.values import as_ranges
 
-_FIRST_CALENDAR_YEAR = 1800
 _LARGEST = 1e15
 
 
@@ -78,7 +78,7 @@ def covariate_columns(columns: Collection[str]) -> list[list[str]]:
     series = [
         [*own.values()]
         for own in yearly_columns(columns).values()
-        if min(own) >= _FIRST_CALENDAR_YEAR
+        if min(own) >= FIRST_CALENDAR_YEAR
     ]
     return [*series, *([name] for name in columns if not any(name in own for own in series))]
 
@@ -113,7 +113,7 @@ def refuse_other_years(
 ) -> None:
     """Columns may run beyond the occasions, or stop short of them. Both at once is a shift."""
     for name, own in yearly_columns(columns).items():
-        if min(own) >= _FIRST_CALENDAR_YEAR and not (own.keys() <= {*years} or {*years} <= {*own}):
+        if min(own) >= FIRST_CALENDAR_YEAR and not (own.keys() <= {*years} or {*years} <= {*own}):
             if {*years[:-1]} <= {*own} and max(own) < years[-1] and len(own) != len(years):
                 continue  # the last occasion of live data starts no interval
             raise InputError(

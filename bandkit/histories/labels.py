@@ -8,6 +8,13 @@ from bandkit.files.spellings import meaning
 IGNORE = "ignore"
 PERIOD, PRE, POST = "period", "pre", "post"
 BAND, STANDARD, REWARD = "band", "standard", "reward"
+# fmt: off
+IDENTIFIERS = (
+    "band", "band_number", "band_num", "band_no", "band_id", "original_band", "ring", "ring_number",
+    "id", "bird", "bird_id", "individual", "tag",
+)
+"""Headers of a column that tells one bird from another, the surest first."""
+# fmt: on
 AGES = {"young": "young", "juvenile": "young", "hy": "young", "adult": "adult", "ahy": "adult"}
 AGES |= {"subadult": "subadult", "sub adult": "subadult"}
 _PERIODS = {f"{word}{end}": word for word in (PRE, POST) for end in ("", "season", " season")}
@@ -19,7 +26,7 @@ _BANDS = {
 _SEXES = {"4": "m", "male": "m", "5": "f", "female": "f", "0": "u", "unknown": "u"}
 _SEXES |= {"males": "m", "females": "f", "false": "f"}  # R reads a column of F as logical
 _AGE_HEADER = re.compile(
-    r"((band|ring|mark)(ing|ed)?|b)?age(class|group|cat(egory)?|code)?"
+    r"((band|ring|mark)(ing|ed)?|b|release)?age(class|group|cat(egory)?|code)?"
     r"((at|when)?(band|ring|mark)(ing|ed))?"
 )
 _YOUNG = re.compile(
@@ -63,6 +70,10 @@ def in_known_words(groups: Sequence[Mapping[str, str]]) -> list[dict[str, str]]:
         {**labels, **{name: words[meaning(labels[name])] for name, words in known.items()}}
         for labels in groups
     ]
+
+
+def is_band_kind(text: str) -> bool:
+    return meaning(text) in _BANDS
 
 
 def is_age_header(column: str) -> bool:

@@ -8,6 +8,9 @@ from bandkit.errors import InputError
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.limits import check_limit
 
+FIRST_CALENDAR_YEAR = 1800
+"""Lower numbers count occasions."""
+
 
 def secondaries_of(path: Path, columns: int, given: tuple[int, ...]) -> tuple[int, ...]:
     """How `columns` capture occasions fall into primaries."""

@@ -103,7 +103,9 @@ def _code_texts(codes: NDArray[np.int8]) -> list[str]:
 
 
 def holds_histories(table: Table) -> bool:
-    return any(_OCCASION.fullmatch(label_name(name)) for name in table.header)
+    """A series of `caught` or `seen` columns alone is just a column for each occasion."""
+    kinds = {match[1] for name in table.header if (match := _OCCASION.fullmatch(label_name(name)))}
+    return len(kinds) > 1 or bool(kinds and (table.find("year") or "dead" in kinds))
 
 
 def histories_in(path: Path, table: Table, individual: Sequence[str] = ()) -> CaptureHistories:

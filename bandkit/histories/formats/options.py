@@ -1,7 +1,7 @@
 """The settings of a data file, which stands in for the database."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
@@ -17,6 +17,10 @@ def _commas(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+def _names(value: Any) -> Any:
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
 Counts = Annotated[tuple[Annotated[int, Field(ge=1, le=366)], ...], BeforeValidator(_commas)]
 Lengths = Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], BeforeValidator(_commas)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_commas), AfterValidator(expanded_names)]
@@ -26,7 +30,9 @@ class DataFile(Settings):
     """A file of m-arrays or capture histories, and what a MARK .inp does not say of itself."""
 
     data: Path | None = Field(
-        None, description="An m-array CSV, history CSV or MARK .inp, in place of the database."
+        None,
+        description="An m-array, a table of histories or captures, or a MARK .inp, "
+        "in place of the database.",
     )
     group: Several = Field(
         (),
@@ -39,13 +45,25 @@ class DataFile(Settings):
         "last columns, in order, or the columns to take from a table.",
     )
     first_year: int | None = Field(
-        None, ge=0, le=9000, description="The year of an .inp's first occasion.", examples=["1"]
+        None,
+        ge=0,
+        le=9000,
+        description="The year of the first occasion, if the file does not say.",
+        examples=["1"],
     )
     secondaries: Counts = Field(
-        (), description="Secondary occasions in each primary of an .inp: 2, or 2,3,2."
+        (), description="Secondary occasions in each primary of a data file: 2, or 2,3,2."
     )
     intervals: Lengths = Field(
         (), description="Years from each occasion of a data file to the next: 1,2,0.5."
+    )
+    skip_columns: Annotated[tuple[str, ...], BeforeValidator(_names)] = Field(
+        (), description="Columns of a --data table that are not to be read, such as notes,net."
+    )
+    last_column: Literal["never", "released"] | None = Field(
+        None,
+        description="What ends each row of a bare m-array: birds never recovered, or birds banded.",
+        examples=["never"],
     )
 
     @field_validator("group")

@@ -20,7 +20,10 @@ from bandkit.histories.limits import check_limit
 
 _SUMS = {"total", "totals", "subtotal", "grand total", "sum", "all", "both", "combined", "pooled"}
 _MEASURE = re.compile(r"(^|_)(mass|weight|wt|wing|length|tarsus|culmen|size|freq(uency)?)($|_)")
-_READ_AS_LABEL = "Every column that is not a year or a count is read as a group's label."
+_READ_AS_LABEL = (
+    "Every column that is not a year or a count is read as a group's label, unless "
+    "--skip-columns names it."
+)
 
 Columns = Mapping[str, Sequence[str]]
 """Each label's cells, by its name."""
@@ -66,7 +69,7 @@ def refuse_measurements(table: Table, columns: Columns, years: Sequence[int], bi
         levels = set(cells)
         year = re.fullmatch(r"[a-z_]+?([0-9]{4})(_[0-9]+)?", name)
         if year and int(year[1]) in years:
-            fix = "Name it caught_, seen_ or dead_ and the year, or delete it."
+            fix = "Name it caught_, seen_ or dead_ and the year, or name it with --individual."
         elif len(levels) > max(4, birds / 5) or _are_measurements(name, levels):
             fix = (
                 f"If it holds measurements, add --individual {name}. Delete it if it holds band "

@@ -13,8 +13,7 @@ from bandkit.files import limits
 from bandkit.files.delimited import folded
 from bandkit.files.tables import Table, read_table
 from bandkit.histories.individual_input import column_values
-
-_BAND_HEADERS = ("band", "band_number", "band_num", "band_no", "band_id", "original_band", "ring")
+from bandkit.histories.labels import IDENTIFIERS
 
 
 @dataclass(frozen=True)
@@ -24,8 +23,8 @@ class BirdTable:
 
     @classmethod
     def read(cls, path: Path) -> "BirdTable":
-        table = read_table(path, known=_BAND_HEADERS, limit=limits.BIRD_TABLE_BYTES)
-        if band_column := next(filter(None, map(table.find, _BAND_HEADERS)), None):
+        table = read_table(path, known=IDENTIFIERS, limit=limits.BIRD_TABLE_BYTES)
+        if band_column := next(filter(None, map(table.find, IDENTIFIERS)), None):
             return cls(table, band_column)
         raise InputError(
             f"{table.label} has no column 'band', by which --birds joins it to the database. Its "
@@ -34,9 +33,7 @@ class BirdTable:
 
     @property
     def columns(self) -> list[str]:
-        return [
-            name for name in self.table.header if folded(name) not in map(folded, _BAND_HEADERS)
-        ]
+        return [name for name in self.table.header if folded(name) not in map(folded, IDENTIFIERS)]
 
     def values(self, columns: Mapping[str, str]) -> dict[str, Vector]:
         return {name: column_values(self.table, written) for name, written in columns.items()}

@@ -109,7 +109,7 @@ def test_a_file_that_nothing_names_drops_no_bird(flock, tmp_path):
         ("band,mass\n1.00E+08,900\n", "line 2: .* rounded this band"),
         ("band,mass\n100000000,900\n,910\n", "line 3: band is empty"),
         ("band,mass\n555500001,900\n", "No band in .* such as 100000299"),
-        ("id,mass\n100000000,900\n", "no column 'band'"),
+        ("nest,mass\n100000000,900\n", "no column 'band'"),
     ],
 )
 def test_a_faulty_file_is_refused(flock, tmp_path, text, complaint):

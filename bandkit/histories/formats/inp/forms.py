@@ -79,6 +79,10 @@ def model_of(path: Path, model: str | None, histories: set[str]) -> str:
     return model
 
 
+def are_evidently_pairs(histories: set[str]) -> bool:
+    return _fit_pairs(histories) and _only_pairs_make_sense(histories)
+
+
 def _evident_model(path: Path, histories: set[str], paired: bool, has_states: bool) -> str:
     # A few histories that cannot be pairs may be slips in an LDLD file; a tenth are not.
     unpaired = sum(len(history) % 2 or _start(history) % 2 for history in histories)

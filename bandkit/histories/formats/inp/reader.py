@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bandkit.arrays import Vector
 from bandkit.errors import InputError, first_few
-from bandkit.files.text import read_text
+from bandkit.files.text import read_opening, read_text
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.inp.columns import doubtful_column, may_be_frequencies
 from bandkit.histories.formats.inp.decoding import decode, with_frequencies, years_of
@@ -39,17 +39,21 @@ from bandkit.histories.reduction import take_rows
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls"}
 _OPENING = re.compile(r"\s*(/\*|recovery\s+matrix|glabel|\S+([ \t]+[-+.0-9]+)+\s*;)", re.IGNORECASE)
+_RMARK_HEADER = re.compile(r"\s*+(?!/\*|glabel)([^\n]*[ \t,;\"])?ch\b", re.IGNORECASE)
 
 
 def is_inp(path: Path) -> bool:
-    """By its name, or failing that by how it opens."""
+    """By its name, or failing that by how it opens. RMark's tables may be named .inp too."""
     suffixes = {suffix.casefold() for suffix in path.suffixes[-2:]}
-    if ".inp" in suffixes or suffixes & _TABLE_SUFFIXES:
-        return not suffixes & _TABLE_SUFFIXES
-    try:
-        return bool(_OPENING.match(read_text(path)[:4000]))
-    except InputError:
+    if suffixes & _TABLE_SUFFIXES:
         return False
+    try:
+        opening = read_opening(path)
+    except InputError:
+        return ".inp" in suffixes
+    if ".inp" in suffixes:
+        return not _RMARK_HEADER.match(opening)
+    return bool(_OPENING.match(opening))
 
 
 def read_inp(path: Path, flags: DataFile, model: str | None) -> CaptureHistories | MArray:

@@ -1,0 +1,1 @@
+"""The tables in which users of R and spreadsheets keep their birds."""
