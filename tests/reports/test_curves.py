@@ -101,3 +101,9 @@ def test_a_covariates_name_stays_text(document):
     document["curves"] = [curve({"colony": HOSTILE}, HOSTILE)]
     for text in (*fit_page(document).files().values(), fit_text(document).replace("<", "")):
         assert not re.search("<(script|img)|\x1b", text)
+
+
+def test_the_caption_owns_up_to_classes_without_a_line(document):
+    assert "classes are drawn" not in said(document, "Estimates")
+    document["estimates"] += [{**document["estimates"][0], "at": {"age": age}} for age in "ab"]
+    assert "Only 2 of the 3 classes are drawn" in said(document, "Estimates")

@@ -5,6 +5,7 @@ from statistics import fmean
 
 import pytest
 
+from bandkit import Study, fit
 from bandkit.models import MODELS
 from bandkit.reports.blocks.subject import Subject
 from bandkit.reports.fit.references import references
@@ -101,3 +102,13 @@ def test_a_long_fit_gives_means_of_the_sound_years_and_counts_the_rest(results):
     assert "p.time" not in text
     assert "52 more rows" in text
     assert "DID NOT CONVERGE" in text
+
+
+def test_survival_of_a_known_fate_interval_is_not_called_annual(tmp_path):
+    (tmp_path / "radios.inp").write_text("101010 20;\n101100 3;\n110000 2;\n001011 4;\n")
+    study = Study(data=tmp_path / "radios.inp", model="known-fate", method="mle", time="fixed")
+    fit(study, tmp_path / "fit")
+    html = (tmp_path / "fit/report.html").read_text(encoding="utf-8")
+    assert "Survival of an interval by occasion" in html
+    assert not re.search("[Aa]nnual|Direct recoveries", html)
+    assert (tmp_path / "fit/figures/S-by-occasion.svg").exists()

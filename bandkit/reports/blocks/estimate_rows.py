@@ -1,8 +1,10 @@
 """Reading a document's rows of estimates: their names, classes, years and doubts."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import starmap
 from typing import Any, TypeVar
 
 from bandkit.documents.fit import FitDocument
@@ -15,7 +17,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 INCOMPLETE = "incomplete data"
 
-_MOST_DECIMALS = 20
+_MOST_DECIMALS, _LONGEST_TITLE = 20, 32
 _CLASSES = ("age", "young", "direct", "cohort", "secondary", "state", "to", "area", "mixture")
 _DERIVED = {
     "p_star": "capture at least once in an occasion",
@@ -62,14 +64,17 @@ def meanings(document: FitDocument) -> dict[str, str]:
 
 def headline(name: str, document: FitDocument) -> str:
     """A few words for one of the main estimates; for the others, none."""
+    meaning = meanings(document).get(name, "")
+    if name == "S" and "annual" not in meaning:  # a known-fate interval may be a week
+        return re.split("[:,]| in ", meaning)[0]
     if name == "S" and not document["data"]["summaries"]:
         name = "Phi"  # without recoveries, emigration looks like death
     return HEADLINES.get(name, "")
 
 
 def axis_title(name: str, document: FitDocument) -> str:
-    words = headline(name, document)
-    return words[0].upper() + words[1:] if words else name
+    words = headline(name, document) or re.split("[:,]", meanings(document).get(name, ""))[0]
+    return words[0].upper() + words[1:] if 0 < len(words) <= _LONGEST_TITLE else name
 
 
 def scale_of(document: FitDocument) -> str:
@@ -115,10 +120,13 @@ def labelled_csv(rows: Sequence[Row], leading: Sequence[str], figures: Sequence[
 
 def labels_text(labels: Mapping[str, Any]) -> str:
     """Such as "young, sex F, 1999"."""
-    return ", ".join(
-        value_text(value) if name in ("age", "time") else f"{name} {value_text(value)}"
-        for name, value in labels.items()
-    )
+    return ", ".join(starmap(_label_text, labels.items()))
+
+
+def _label_text(name: str, value: Any) -> str:
+    if name in ("young", "direct") and value in (0, 1):
+        return name if value else f"not {name}"
+    return value_text(value) if name in ("age", "time") else f"{name} {value_text(value)}"
 
 
 def value_text(value: Any) -> str:
@@ -150,7 +158,8 @@ def decimals(size: float | None, least: int) -> int:
 
 def figures_text(row: Row) -> list[str]:
     """The estimate, SE and interval, with as many decimals as the SE needs."""
-    digits = decimals(row["se"], 0 if (row["se"] or 0) >= 10 else 4)
+    is_large = (row["se"] or 0) >= 10 or row["parameter"] == "N"
+    digits = decimals(row["se"], 0 if is_large else 4)
     figures = (row[name] for name in ("estimate", "se", "lower", "upper"))
     return ["" if x is None or math.isnan(x) else f"{x:z.{digits}f}" for x in figures]
 

@@ -78,7 +78,7 @@ def _svg(plot: Plot, source: str, alarm: str) -> str:
 
     def write(words: str, kind: str, size: int, letter: float) -> None:
         nonlocal y
-        for line in textwrap.wrap(words, int(width / letter)):
+        for line in textwrap.wrap(words, int(width / letter), break_on_hyphens=False):
             y += size + 4
             parts.append(f'<text y="{y - 4:g}" class="{kind}">{escape(line)}</text>')
 

@@ -91,7 +91,11 @@ def _sample() -> dict[str, Path]:
 
 def span(years: Sequence[int]) -> str:
     ends = "\N{EN DASH}".join(map(str, dict.fromkeys((years[0], years[-1]))))
-    return ends if years[0] >= _FIRST_CALENDAR_YEAR else f"occasions {ends}"
+    return ends if time_unit(years) == "year" else f"occasions {ends}"
+
+
+def time_unit(years: Sequence[int]) -> str:
+    return "year" if years[0] >= _FIRST_CALENDAR_YEAR else "occasion"
 
 
 def listed(words: Sequence[str]) -> str:

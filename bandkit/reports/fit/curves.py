@@ -9,6 +9,7 @@ from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import (
     INCOMPLETE,
     axis_title,
+    class_of,
     grouped,
     labels_text,
     meanings,
@@ -16,10 +17,11 @@ from bandkit.reports.blocks.estimate_rows import (
     years_of,
 )
 from bandkit.reports.blocks.marks import marks_of
+from bandkit.reports.blocks.subject import time_unit
 from bandkit.reports.fit.summary import covariate_text, median_bird_sentences
 from bandkit.reports.plots.bands import Band, band_plot
 
-_MOST_SERIES, _MOST_PANELS, _TABLED = 6, 40, 5
+_MOST_SERIES, _MOST_PANELS, _TABLED = 6, 48, 5
 
 
 def curve_blocks(document: FitDocument) -> Iterator[Markup]:
@@ -71,23 +73,19 @@ def _plots(curves: list[Curve], about: str, document: FitDocument) -> Iterator[M
         yield plot(together, classes, banded)
         return
     yield plot(together, classes, f"A line for each of {len(curves)} classes, without bands.", True)
-    panels, series = _split(curves)
+    panels, series = _split(curves, document)
     if len(set(panels)) <= _MOST_PANELS:
         yield page.folded(f"Plots of {about}, with intervals", plot(panels, series, banded))
 
 
-def _split(curves: list[Curve]) -> tuple[list[str], list[str]]:
+def _split(curves: list[Curve], document: FitDocument) -> tuple[list[str], list[str]]:
     """Each curve's panel and series. The label with fewest levels is told by colour."""
-    levels = {key: len({own["at"].get(key) for own in curves}) for key in curves[0]["at"]}
+    levels = {k: len({own["at"].get(k) for own in curves}) for k in class_of(curves[0], document)}
     few = [key for key in sorted(levels, key=levels.__getitem__) if 1 < levels[key] <= _MOST_SERIES]
-    parts = [
-        [
-            labels_text({k: v for k, v in own["at"].items() if (k in few[:1]) == by})
-            for own in curves
-        ]
-        for by in (False, True)
+    panels = [
+        labels_text({k: v for k, v in own["at"].items() if k not in few[:1]}) for own in curves
     ]
-    return parts[0], parts[1]
+    return panels, [labels_text({key: own["at"].get(key) for key in few[:1]}) for own in curves]
 
 
 def _remarks(curves: list[Curve], document: FitDocument) -> Iterator[str]:
@@ -96,9 +94,13 @@ def _remarks(curves: list[Curve], document: FitDocument) -> Iterator[str]:
     names = {own["name"] for own in document["data"].get("individual", ())}
     if covariate in names:
         others = " Other covariates are at their means." * (len(names) > 1)
-        yield f"The upright line is the mean {covariate}.{others}"
+        yield f"The upright line marks the mean of {covariate}.{others}"
     if any(map(years_of, rows)):
-        yield "Rates are those of a typical year."
+        unit = time_unit(document["data"]["years"])
+        yield f"Each line is for its class's median {unit}, which its label names."
+    classes = {labels_text(class_of(row, document)) for row in rows if not row["fixed"]}
+    if len(curves) < len(classes):
+        yield f"Only {len(curves)} of the {len(classes)} classes are drawn."
     yield from median_bird_sentences(document)
     if not all(row["identifiable"] for row in rows):
         yield f"Some estimates of {name} are not identifiable."

@@ -30,6 +30,7 @@ from bandkit.reports.blocks.estimate_rows import (
     years_of,
 )
 from bandkit.reports.blocks.page import Marked, Section
+from bandkit.reports.blocks.subject import time_unit
 from bandkit.reports.fit.curves import curve_blocks
 from bandkit.reports.fit.places import map_blocks
 from bandkit.reports.fit.summary import condition_sentences
@@ -45,7 +46,7 @@ _SERIES_FIRST = ("to", "area", "secondary", "mixture", "age", "young", "cohort")
 
 
 def estimates_section(document: FitDocument) -> Section:
-    meaning = meanings(document)
+    meaning, unit = meanings(document), time_unit(document["data"]["years"])
     added = document.get("extension", ())
     rows = [r for r in document["estimates"] if "forecast" not in r and r["parameter"] not in added]
     by_name = grouped(rows, lambda row: row["parameter"])
@@ -69,7 +70,9 @@ def estimates_section(document: FitDocument) -> Section:
         blocks += [
             page.heading(f"{name} \N{EM DASH} {meaning[name]}"),
             *_yearly(by_name[name], document, conditions),
-            page.folded(f"Table of {name} by year", estimate_table(by_name[name], "estimates.csv")),
+            page.folded(
+                f"Table of {name} by {unit}", estimate_table(by_name[name], "estimates.csv")
+            ),
         ]
     blocks += _forecasts(document)
     blocks += map_blocks(document)
@@ -178,11 +181,12 @@ def _forecasts(document: FitDocument) -> list[Markup]:
 
 
 def _yearly(rows: list[EstimateRow], document: FitDocument, conditions: str) -> Iterator[Markup]:
-    name = rows[0]["parameter"]
+    name, unit = rows[0]["parameter"], time_unit(document["data"]["years"])
     plot = partial(
         series_plot,
         y_title=axis_title(name, document),
-        about=f"{name} by year",
+        x_title=unit.capitalize(),
+        about=f"{name} by {unit}",
         doubt=doubt_legend(rows),
         caption=f"{_BARS} {conditions}".strip(),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from markupsafe import Markup
 
 from bandkit.documents.fit import FitDocument
+from bandkit.models import MODELS
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import Row, grouped, labels_text, p_text
 from bandkit.reports.blocks.marks import cohort_label, mark_sentences, marks_of, season_label
@@ -48,6 +49,11 @@ def marray_section(document: FitDocument) -> Section:
     marrays, omission = _shown(goodness["marrays"] if goodness else [], document)
     blocks = [page.folded_if_long(len(data["groups"]), summary), page.note(omission)]
     blocks += [page.note(f"* {sentence}") for sentence in mark_sentences(marks_of(document))]
+    if (model := MODELS.get(document["model"])) and model.monitored:
+        blocks[0] = page.note(  # direct recoveries mean nothing for such birds
+            "Each row is one interval: the birds watched in it are under Released, their deaths "
+            "follow, and those that lived are under Never."
+        )
     if any(marray["encounter"] == "recaptures" for marray in marrays):
         blocks.append(
             page.note(

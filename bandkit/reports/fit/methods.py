@@ -23,7 +23,7 @@ from bandkit.selection.values import months
 _DEANE = "Deane et al. 2023"
 _NAMED, _NAMED_REGIONS = 4, 20
 _DESCRIBED = ("model", "method", "time", "formula", "fix", "share", "covariates", "prior", "c_hat")
-_DESCRIBED_TOO = ("covariance_prior", "bootstrap", "prior_sensitivity", "extend")
+_DESCRIBED_TOO = ("covariance_prior", "bootstrap", "prior_sensitivity", "extend", "mixtures")
 _LAYOUT = ("secondary_periods", "states", "recovery_areas", "zones", "intervals")
 
 
@@ -220,6 +220,8 @@ def _maximum(document: FitDocument) -> Iterator[str]:
     yield from filter(None, ways)
     profile = ", and profile intervals for correlations" * bool(document["checks"]["correlation"])
     yield f"We give 95% Wald intervals, made on the logit scale for probabilities{profile}."
+    if any(row["parameter"] == "N" for row in document["estimates"]):
+        yield "Those of N take the number of birds not caught to be log-normal."
 
 
 def _checks(document: FitDocument) -> Iterator[str]:

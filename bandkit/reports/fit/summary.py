@@ -18,7 +18,7 @@ from bandkit.reports.blocks.estimate_rows import (
     years_of,
 )
 from bandkit.reports.blocks.marks import mark_sentences, marks_of
-from bandkit.reports.blocks.subject import Subject, listed
+from bandkit.reports.blocks.subject import Subject, listed, time_unit
 from bandkit.selection.values import as_ranges
 
 METHODS = {"bayes": "Bayesian sampling", "mle": "maximum likelihood"}
@@ -33,9 +33,9 @@ def fit_subject(document: FitDocument) -> Subject:
 
 
 def fit_description(document: FitDocument) -> str:
-    data = document["data"]
+    data, years = document["data"], document["data"]["years"]
     return (
-        f"{data['birds']:,.0f} birds in years {data['years'][0]} to {data['years'][-1]}, "
+        f"{data['birds']:,.0f} birds in {time_unit(years)}s {years[0]} to {years[-1]}, "
         f"fitted by {METHODS[document['method']]}"
     )
 
@@ -56,7 +56,7 @@ def estimate_sentences(document: FitDocument) -> Iterator[str]:
         if figures:
             subject = f"mean {words}" if means else words
             symbol = f", {name}" if name.isalpha() else ""
-            subject += " by year" * any(map(years_of, rows))
+            subject += f" by {time_unit(document['data']['years'])}" * any(map(years_of, rows))
             yield f"{subject[0].upper()}{subject[1:]}{symbol}: {'; '.join(figures)}."
 
 
@@ -64,7 +64,11 @@ def condition_sentences(document: FitDocument) -> Iterator[str]:
     """Which bird the estimates are of, where birds differ."""
     if covariates := document["data"].get("individual"):
         means = listed([f"{own['name']} {covariate_text(own['mean'], own)}" for own in covariates])
-        yield f"Estimates are for a bird at the mean of each individual covariate: {means}."
+        yield f"Rates are for a bird at the mean of each individual covariate: {means}."
+    if classes := {
+        row["at"]["mixture"] for row in document["estimates"] if row["parameter"] == "pi"
+    }:
+        yield f"Each bird is for life in one of {len(classes)} hidden classes, labelled mixture."
     yield from median_bird_sentences(document)
 
 
