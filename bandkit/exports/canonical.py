@@ -3,6 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bandkit.errors import InputError
 from bandkit.exports.layout import ColumnLayout
 
 _LATER_BAND = pa.array(["1", "2", "7"])  # band status: replacement, additional, second of two
@@ -29,7 +30,14 @@ def canonical_rows(layout: ColumnLayout, rows: pa.Table) -> tuple[list[pa.Table]
     encounters = []
     if layout.holds == "both":
         is_banding = pc.equal(rows["event_type"], "B")
-        encounters.append(pa.table(_encounter(rows.filter(pc.invert(is_banding)), "banding")))
+        later = rows.filter(pc.invert(is_banding))
+        if len(later) and "how_obtained" not in layout.columns:
+            raise InputError(
+                f"{layout.label}, line {later['line'][0]} is an encounter, and the file lacks "
+                f"this column:\n{layout.list_fields(['how_obtained'])}\nSay which column holds it, "
+                f"as in {layout.map_advice(['how_obtained'])}, or export it with that column."
+            )
+        encounters.append(pa.table(_encounter(later, "banding")))
         rows = rows.filter(is_banding)
     if "is_later_band" in rows.column_names:
         encounters.append(_rebandings(rows.filter(rows["is_later_band"])))

@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from bandkit.errors import InputError
+from bandkit.exports.fields import BadValueError
 from bandkit.exports.layout import ColumnLayout, field_of
 from bandkit.files.delimited import Splitter, folded, is_total
 from bandkit.files.numbers import cleaned
@@ -22,6 +23,7 @@ from bandkit.files.regular import CODED, split_regular
 _WORKERS = 2
 _RUNS_AHEAD = 8
 _MOSTLY_DISTINCT = ("band", "original_band")  # the other columns are dictionary-encoded
+_READ_IN_WORDS = ("age", "sex", "banding_month", "encounter_month")
 
 
 class Reject(NamedTuple):
@@ -48,14 +50,44 @@ def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatc
             first = splitter.line + 1
             splitter.line += len(columns[layout.columns["species"]])
             cells = CellBatch(np.arange(first, splitter.line + 1, dtype=np.int32), columns)
-        for one, other in twins:
-            if cells.columns[one].cast(pa.string()) != cells.columns[other].cast(pa.string()):
-                raise InputError(
-                    f"{layout.label}: columns {one + 1} and {other + 1} are both named "
-                    f"'{layout.header.names[one]}' but hold different values. Rename or delete "
-                    "the one that should not be read."
-                )
+        for name, other in twins:
+            _refuse_if_unlike(layout, name, other, cells.columns)
         yield cells
+
+
+def _refuse_if_unlike(
+    layout: ColumnLayout, name: str, other: int, columns: dict[int, pa.Array]
+) -> None:
+    """Two columns of one name may be copies, or a code and its label."""
+    one = layout.columns[name]
+    read, twin = columns[one].cast(pa.string()), columns[other].cast(pa.string())
+    if read == twin:
+        return
+
+    def value(cell: str) -> object:
+        text = cleaned(cell)
+        try:
+            return layout.fields[name].parse(text) if text and name in layout.fields else text
+        except BadValueError:
+            return text
+
+    pairs = {
+        (value(a), value(b)) for a, b in {*zip(read.to_pylist(), twin.to_pylist(), strict=True)}
+    }
+    # Labels that bandkit cannot read must at least be words, and the same for each code.
+    are_labels = name not in _READ_IN_WORDS and len(dict(pairs)) == len(pairs)
+    if not all(a == b or (are_labels and _is_label(a, b)) for a, b in pairs):
+        first, second = sorted((one + 1, other + 1))
+        raise InputError(
+            f"{layout.label}: columns {first} and {second} are both named "
+            f"'{layout.header.names[one]}' but hold different values. Rename or delete the one "
+            "that should not be read, or give the right one by its number, as in "
+            f'--map "{name}=#{one + 1}".'
+        )
+
+
+def _is_label(code: object, label: object) -> bool:
+    return isinstance(code, int) and isinstance(label, str) and any(map(str.isalpha, label))
 
 
 def _column_types(layout: ColumnLayout) -> dict[int, pa.DataType]:

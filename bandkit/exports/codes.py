@@ -1,8 +1,10 @@
 """The Lab's species numbers and region numbers."""
 
 import json
+from collections import Counter
 from functools import cache
 
+from bandkit.files.delimited import folded
 from bandkit.resources import bundled
 
 
@@ -16,6 +18,14 @@ def species_codes() -> dict[int, str]:
 def species_numbers() -> dict[str, int]:
     """Species numbers by alpha code."""
     return {code: number for number, code in species_codes().items()}
+
+
+@cache
+def species_by_name() -> dict[str, int]:
+    """The numbers of game birds by their folded English names, where a name has only one."""
+    names = json.loads(bundled("schemas", "codes", "names.json").read_bytes())["species"]
+    times = Counter(map(folded, names.values()))
+    return {folded(name): int(number) for number, name in names.items() if times[folded(name)] == 1}
 
 
 @cache

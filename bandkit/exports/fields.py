@@ -7,10 +7,12 @@ from typing import Any
 
 import pyarrow as pa
 
+from bandkit.exports import words
 from bandkit.exports.codes import region_codes, species_numbers
 from bandkit.files.numbers import readings
 
 BAND_DIGITS = 15
+JOINED_STATUS = re.compile(r"([2-9])([0-9]{2})(?:[.,]0)?")
 
 Parser = Callable[[str], Any]
 
@@ -32,13 +34,17 @@ class Field:
         return self.may_be_empty and not self.is_vital
 
 
-def export_fields(delimiter: str) -> dict[str, Field]:
-    """The fields, but for whole dates. The delimiter hints at how thousands are written."""
+def export_fields(delimiter: str, joined_status: bool = False) -> dict[str, Field]:
+    """The fields, but for whole dates. The delimiter hints at how thousands are written.
+
+    With `joined_status`, a status of 300 is status 3 and extra info 00, as banders write them.
+    """
     small, text = pa.int8(), pa.string()
-    ages = dict(zip(("U", "AHY", "HY", "J", "L", "SY", "ASY", "TY", "ATY"), range(9), strict=True))
     of_each_event = {
         "year": Field(_code(YEARS, "1900-2199, or 0 or 9999 if unknown"), pa.int16(), False),
-        "month": Field(_code(MONTHS, "1-12, 82, 83, 92-94 or 99"), small, False),
+        "month": Field(
+            _code(MONTHS, "1-12, 82, 83, 92-94 or 99", in_words=words.month), small, False
+        ),
         "day": Field(_code(DAYS, "1-31, 41-45, 51-81 or 99"), small),
         "region": Field(_region, text),
         "flyway": Field(_code(range(10), "0-9 or X", {"X": None}), small),
@@ -46,7 +52,12 @@ def export_fields(delimiter: str) -> dict[str, Field]:
         "lon": Field(_degrees(180), pa.float64()),
         "precision": Field(_TWO_DIGITS, small),
     }
-    species = _code(range(1, 10_000), "a species number or alpha code", species_numbers())
+    species = _code(
+        range(1, 10_000), "a species number or alpha code", species_numbers(), words.species
+    )
+    status = _code(range(2, 10), "2-9 or -", {"-": 0}, words.status)
+    if joined_status:
+        status = _part_of_status(1, status)
     return {
         **{f"banding_{name}": field for name, field in of_each_event.items()},
         **{f"encounter_{name}": field for name, field in of_each_event.items()},
@@ -58,9 +69,9 @@ def export_fields(delimiter: str) -> dict[str, Field]:
         "other_bands": Field(_lowest_band, pa.int64()),
         "band_status": Field(_characters(1), text),
         "band_type": Field(_characters(2), text),
-        "age": Field(_code(range(9), "0-8", ages), small, is_vital=True),
-        "sex": Field(_code((0, 4, 5, 6, 7), "0 or 4-7", {"U": 0, "M": 4, "F": 5}), small),
-        "status": Field(_code(range(2, 10), "2-9 or -", {"-": 0}), small),
+        "age": Field(_code(range(9), "0-8", in_words=words.age), small, is_vital=True),
+        "sex": Field(_code((0, 4, 5, 6, 7), "0 or 4-7", in_words=words.sex), small),
+        "status": Field(status, small),
         "extra_info": Field(_code(range(100), "00-99 or --", {"--": None}), small),
         "banding_day_code": Field(_code(range(7), "0-6"), small),
         "banding_country": Field(_region, text),
@@ -77,11 +88,16 @@ def _whole_numbers(text: str) -> dict[str, int]:
 
 
 def _code(
-    valid: Container[int], allowed: str, words: Mapping[str, int | None] | None = None
+    valid: Container[int],
+    allowed: str,
+    letters: Mapping[str, int | None] | None = None,
+    in_words: words.Words | None = None,
 ) -> Parser:
     def parse(text: str) -> int | None:
-        if words and text.upper() in words:
-            return words[text.upper()]
+        if letters and text.upper() in letters:
+            return letters[text.upper()]
+        if in_words and text[0].isalpha() and (code := in_words(text)) is not None:
+            return code
         found = {number for number in _whole_numbers(text).values() if number in valid}
         if len(found) != 1:
             raise BadValueError(f"allowed: {allowed}")
@@ -94,6 +110,17 @@ YEARS = {0, *range(1900, 2200), 9999}
 MONTHS = {*range(1, 13), 82, 83, 92, 93, 94, 99}
 DAYS = {*range(1, 32), *range(41, 46), *range(51, 82), 99}
 _TWO_DIGITS = _code(range(100), "00-99")
+
+
+def _part_of_status(part: int, alone: Parser) -> Parser:
+    def parse(text: str) -> Any:
+        found = JOINED_STATUS.fullmatch(text)
+        return int(found[part]) if found else alone(text)
+
+    return parse
+
+
+INFO_IN_STATUS = Field(_part_of_status(2, lambda _: None), pa.int8())
 
 
 def _word(meanings: dict[str, str]) -> Parser:

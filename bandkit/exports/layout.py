@@ -1,17 +1,22 @@
 """From a header to a layout: the dialect, what the rows are, and which column holds each field."""
 
+import dataclasses
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import SequenceMatcher
-from functools import cache
+from functools import cache, cached_property
 
 from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError, UsageError, did_you_mean
+from bandkit.exports.candidates import could_hold, ranked
+from bandkit.exports.fields import INFO_IN_STATUS, JOINED_STATUS, Field, export_fields
 from bandkit.files.delimited import Header, folded
+from bandkit.files.numbers import cleaned
 from bandkit.resources import bundled
 
+_NUMBERED = re.compile(r"#[1-9][0-9]{0,3}")
 _FEWEST_KNOWN = 4  # fewer, and the table is something else, such as a list of codes
 _DATE_PARTS = ("year", "month", "day")
 _OF_ENCOUNTERS = ("how_obtained", "present_condition", "seasons_survived")
@@ -30,21 +35,32 @@ class ColumnLayout:
     holds: str
     columns: dict[str, int]  # field -> position
     absent: tuple[str, ...]  # fields that selection would use, had the file got them
+    cells: list[list[str]] = dataclasses.field(
+        default_factory=list, repr=False
+    )  # of the first rows
+    chosen: frozenset[int] = frozenset()  # positions that --map gave by number
 
     def name(self, field: str) -> str:
         return self.header.names[self.columns[field]]
 
-    def has_column(self, name: str) -> bool:
-        return folded(name) in map(folded, self.header.names)
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        at = self.columns.get("status")
+        fields = export_fields(self.header.delimiter, at is not None and _is_joined(self.cells[at]))
+        is_shared = at is not None and at == self.columns.get("extra_info")
+        return fields | {"extra_info": INFO_IN_STATUS} if is_shared else fields
 
-    def twins(self) -> list[tuple[int, int]]:
-        """Pairs of a column that is read and a later one of the same name."""
+    def has_column(self, name: str) -> bool:
+        return _position(self.header, name) is not None
+
+    def twins(self) -> list[tuple[str, int]]:
+        """Each field that is read, with any other column of its name, unless --map chose one."""
         names = [folded(name) for name in self.header.names]
         return [
-            (used, at)
-            for used in set(self.columns.values())
-            for at in range(used + 1, len(names))
-            if names[at] == names[used]
+            (field, at)
+            for field, used in self.columns.items()
+            for at in range(len(names))
+            if names[at] == names[used] and at != used and used not in self.chosen
         ]
 
     def cautions(self) -> list[Caution]:
@@ -65,14 +81,30 @@ class ColumnLayout:
         return "\n".join(lines)
 
     def nearest(self, field: str) -> list[str]:
-        """The unrecognised columns most like a field's names."""
-        spare = [name[:80] for name in self.header.names if name and field_of(name) is None]
-        likeness = {
-            name: max(SequenceMatcher(None, folded(name), key).ratio() for key in _keys(field))
-            for name in spare
-        }
-        ranked = sorted(likeness, key=likeness.__getitem__, reverse=True)
-        return [name for name in ranked[:3] if likeness[name] >= 0.4]
+        """The unrecognised columns most like a field's names, of those whose values fit it."""
+        names = self.header.names
+        spare = (at for at, name in enumerate(names) if name and field_of(name) is None)
+        fitting = [
+            names[at]
+            for at in spare
+            if at not in self.columns.values()
+            and could_hold(field, self.fields.get(field), self.cells[at])
+        ]
+        return ranked(field, _keys(field), fitting)
+
+    def map_advice(self, missing: Sequence[str]) -> str:
+        """A --map for each field that a column could hold. A whole date may stand for its parts."""
+        found: dict[str, str] = {}
+        for field in missing:
+            event, _, part = field.partition("_")
+            for name in (field, *[f"{event}_date"] * (part in _DATE_PARTS)):
+                if spare := [
+                    column for column in self.nearest(name) if found.get(column, name) == name
+                ]:
+                    found[spare[0]] = name
+                    break
+        pairs = [f"{field}={column}" for column, field in found.items()] or [f"{missing[0]}=COLUMN"]
+        return " ".join(f'--map "{pair}"' for pair in pairs)
 
 
 def field_of(name: str) -> str | None:
@@ -99,43 +131,75 @@ def parse_column_map(pairs: Sequence[str]) -> dict[str, str]:
 
 
 def detect_layout(header: Header, label: str, column_map: Mapping[str, str]) -> ColumnLayout:
-    columns = _match(header, column_map)
-    if len(columns) < _FEWEST_KNOWN and header.looks_like_data() and len(header.names) >= 6:
+    cells = [[*map(cleaned, column)] for column in header.first_cells()]
+    columns = _match(header, column_map, cells)
+    # A bander's list of measurements has a band and a species too.
+    is_export = sum(not _is_of("sheet", *pair, header) for pair in columns.items()) >= _FEWEST_KNOWN
+    if not is_export and header.looks_like_data() and len(header.names) >= 6:
         raise InputError(
             f"{label} has no header: line {header.line} holds data, and columns cannot be told by "
             "position. GameBirds leaves the header out of CSV files: export as .xlsx instead, or "
             "add a line of column names."
         )
+    if "status" in columns and _is_joined(cells[columns["status"]]):
+        columns.setdefault("extra_info", columns["status"])
     dialect = _dialect(header, columns)
     holds = _holds(dialect, columns)
-    required, wanted = _needs(dialect, holds, columns)
+    has_bands = any(
+        could_hold("band", None, own)
+        for at, own in enumerate(cells)
+        if not field_of(header.names[at]) and "prefix" not in folded(header.names[at])
+    )
+    required, wanted = _needs(dialect, holds, columns, has_bands)
     absent = tuple(field for field in wanted if not _has(field, columns))
-    layout = ColumnLayout(label, header, dialect, holds, _used(holds, columns), absent)
+    chosen = frozenset(
+        int(name[1:]) - 1 for name in column_map.values() if _NUMBERED.fullmatch(name)
+    )
+    layout = ColumnLayout(
+        label, header, dialect, holds, _used(holds, columns), absent, cells, chosen
+    )
     if missing := [field for field in required if not _has(field, columns)]:
-        example = f"{missing[0]}={next(iter(layout.nearest(missing[0])), 'COLUMN')}"
-        is_export = len(columns) >= _FEWEST_KNOWN
         verdict = f"looks like {dialect} data, but" if is_export else "is not a known export: it"
         raise (InputError if is_export else NotAnExportError)(
             f"{label} {verdict} lacks these columns:\n{layout.list_fields(missing)}\n"
-            f'Say which column holds each, as in --map "{example}", or export it with them.'
+            f"Say which column holds each, as in {layout.map_advice(missing)}, or export it "
+            "with them."
         )
     return layout
 
 
-def _match(header: Header, column_map: Mapping[str, str]) -> dict[str, int]:
-    keys = [folded(name) for name in header.names]
-    mapped = {
-        field: header.names.index(name) if name in header.names else keys.index(folded(name))
-        for field, name in column_map.items()
-        if folded(name) in keys
-    }
-    found: dict[str, list[tuple[int, int]]] = {}
+def _match(header: Header, column_map: Mapping[str, str], cells: list[list[str]]) -> dict[str, int]:
+    keys, fields = [folded(name) for name in header.names], export_fields(header.delimiter)
+    positions = {field: _position(header, name) for field, name in column_map.items()}
+    mapped = {field: at for field, at in positions.items() if at is not None}
+    found: dict[str, list[tuple[int, bool, int]]] = {}
     for at, key in enumerate(keys):
         if at not in mapped.values() and (field := field_of(key)):
             order = _keys(field)
             rank = order.index(key if key in order else key.removesuffix("code"))
-            found.setdefault(field, []).append((rank, at))
-    return {field: min(ranked)[1] for field, ranked in found.items()} | mapped
+            # Of a code and its label under one name, the code is read.
+            is_label = keys.count(key) > 1 and not could_hold(field, fields.get(field), cells[at])
+            found.setdefault(field, []).append((rank, is_label, at))
+    return {field: min(own)[-1] for field, own in found.items()} | mapped
+
+
+def _position(header: Header, name: str) -> int | None:
+    """Of the column that --map names, or numbers as in #12."""
+    if name in header.names:
+        return header.names.index(name)
+    if _NUMBERED.fullmatch(name):
+        return int(name[1:]) - 1 if int(name[1:]) <= len(header.names) else None
+    keys = [folded(own) for own in header.names]
+    return keys.index(folded(name)) if folded(name) in keys else None
+
+
+def _is_of(dialect: str, field: str, at: int, header: Header) -> bool:
+    return folded(header.names[at]) in map(folded, _dialects()[field].get(dialect, ()))
+
+
+def _is_joined(statuses: list[str]) -> bool:
+    """Whether they are written with the extra info, as in 300."""
+    return 2 * sum(map(bool, map(JOINED_STATUS.fullmatch, statuses))) > sum(map(bool, statuses))
 
 
 def _dialect(header: Header, columns: dict[str, int]) -> str:
@@ -144,13 +208,14 @@ def _dialect(header: Header, columns: dict[str, int]) -> str:
     votes = Counter(
         dialect
         for field, at in columns.items()
-        for dialect, names in _dialects()[field].items()
-        if folded(header.names[at]) in map(folded, names)
+        for dialect in _dialects()[field]
+        if _is_of(dialect, field, at, header)
     )
     # Without its event type, a file of events must not pass for bandings or encounters.
     if any(folded(header.names[at]).startswith("event") for at in columns.values()):
         return "event"
-    return "gamebirds" if "count" in columns or votes["gamebirds"] >= votes["wide"] else "wide"
+    is_gamebirds = votes["gamebirds"] + votes["labels"] >= votes["wide"] + votes["sheet"]
+    return "gamebirds" if "count" in columns or is_gamebirds else "wide"
 
 
 def _holds(dialect: str, columns: dict[str, int]) -> str:
@@ -160,14 +225,23 @@ def _holds(dialect: str, columns: dict[str, int]) -> str:
     return "encounters" if seen_again else "bandings"
 
 
-def _needs(dialect: str, holds: str, columns: dict[str, int]) -> tuple[list[str], list[str]]:
+def _needs(
+    dialect: str, holds: str, columns: dict[str, int], has_bands: bool
+) -> tuple[list[str], list[str]]:
     """The fields that a file must have, and those that it should."""
     banding = ["banding_year", "banding_month", "age"]
     if holds == "both":
-        wanted = ["original_band", *_AT_BANDING, "present_condition"]
-        return ["event_type", "band", "species", *banding, "how_obtained"], wanted
+        # Without how_obtained it may hold only bandings; see `canonical_rows`.
+        wanted = [
+            "original_band",
+            *_AT_BANDING,
+            *["present_condition"] * ("how_obtained" in columns),
+        ]
+        return ["event_type", "band", "species", *banding], wanted
     if holds == "bandings":
-        grouped = "count" in columns or (dialect == "gamebirds" and not _has("band", columns))
+        grouped = "count" in columns or (
+            dialect == "gamebirds" and not _has("band", columns) and not has_bands
+        )
         return ["count" if grouped else "band", "species", *banding], [*_AT_BANDING]
     required = ["species", "encounter_year", "encounter_month", "how_obtained"]
     wanted = ["band", "encounter_day", "encounter_region", "encounter_lat", "encounter_lon"]

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from bandkit.exports.cells import CellBatch, Reject
 from bandkit.exports.dates import DateColumn, parse_date
-from bandkit.exports.fields import BAND_DIGITS, BadValueError, Field, export_fields
+from bandkit.exports.fields import BAND_DIGITS, BadValueError, Field
 from bandkit.exports.layout import ColumnLayout
 from bandkit.exports.losses import describe_losses
 from bandkit.files.numbers import cleaned
@@ -32,7 +32,7 @@ class Validator:
 
     def __init__(self, layout: ColumnLayout) -> None:
         self.layout = layout
-        self.fields = export_fields(layout.header.delimiter)
+        self.fields = dict(layout.fields)
         self.dates: dict[str, DateColumn] = {}
         self.parse = lru_cache(maxsize=200_000)(self._parse)
 
@@ -138,7 +138,7 @@ class Validator:
         names = self.layout.header.names
         shown = [
             [f"{names[at]}={_shown(cell)}" for cell in cells.columns[at].take(rows).to_pylist()]
-            for at in sorted(self.layout.columns.values())
+            for at in sorted({*self.layout.columns.values()})
         ]
         return [
             Reject(int(cells.lines[row]), reason, ", ".join(record))

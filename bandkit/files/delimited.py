@@ -16,6 +16,7 @@ _DELIMITERS = ",\t;| "
 _NUMERIC = re.compile(r"[-+]?[0-9][0-9.,/-]*")
 _SAMPLE_BYTES = 2 * limits.LINE_BYTES
 _SAMPLE_ROWS = 20
+_SAMPLE_LINES = 300
 
 csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.LINE_BYTES))
 
@@ -27,6 +28,14 @@ class Header:
     line: int
     text: str = ""
     """The file up to the end of this line."""
+    sample: bytes = b""
+    """The first lines below it."""
+
+    def first_cells(self) -> list[list[str]]:
+        """The cells of the sample, by column."""
+        records = Splitter(self.delimiter).split(self.sample.decode(), last=True)
+        rows = [cells for _, _, cells in records if not self.is_repeated_by(cells)]
+        return [[row[at] for row in rows if at < len(row)] for at in range(len(self.names))]
 
     def looks_like_data(self) -> bool:
         filled = [name for name in self.names if name]
@@ -71,7 +80,8 @@ def read_header(part: Part, is_known: Callable[[str], bool]) -> tuple[Header, It
             "Delete those that are not needed."
         )
     below = start.split(b"\n", header.line)[header.line :]
-    return replace(header, text="\n".join(lines[: header.line])), chain(below, runs)
+    sample = b"\n".join(b"".join(below).split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
+    return replace(header, text="\n".join(lines[: header.line]), sample=sample), chain(below, runs)
 
 
 class Splitter:
