@@ -18,6 +18,7 @@ from bandkit.histories.doubts import covariate_codes, file_doubts
 from bandkit.histories.formats.options import DataFile
 from bandkit.histories.individual_input import refuse_taken_names
 from bandkit.histories.labels import BAND, IGNORE, PERIOD
+from bandkit.histories.trimming import audit_row, count_encounters, trim
 from bandkit.inference.spec.covariates import named_variables
 from bandkit.inference.spec.structure import RESERVED
 from bandkit.models import MODELS
@@ -46,6 +47,21 @@ class Dataset:
     """The seasons and cohorts that the encounters do not cover."""
     regions: dict[str, float] = field(default_factory=dict)
     """Birds by region of banding. A data file does not say."""
+
+    def totals_with(self, kept: CaptureHistories) -> dict[str, int]:
+        """The totals if only these birds are kept."""
+        return {
+            "releases_in": self.totals.get("releases_in", round(self.histories.birds)),
+            "releases_kept": round(kept.birds),
+            "encounters_in": self.totals.get("encounters_in", count_encounters(self.histories)),
+            "encounters_kept": count_encounters(kept),
+        }
+
+    def narrowed(self, kept: CaptureHistories, rule: str, description: str) -> "Dataset":
+        """With fewer birds or encounters, and a row of the audit for any that are dropped."""
+        row = audit_row(rule, description, self.histories, kept)
+        audit = self.audit + [row] * bool(row["releases_dropped"] or row["encounters_dropped"])
+        return replace(self, histories=kept, audit=audit, totals=self.totals_with(kept))
 
     def account(self, cautions: Sequence[Caution] = (), **settings: Any) -> AuditedDocument:
         """What every document about these data has: the audit, warnings and provenance."""
@@ -88,8 +104,7 @@ def load_dataset(
     refuse_taken_names(histories, _BUILT_IN)
     dataset = replace(dataset, warnings=[*dataset.warnings, *covariate_codes(histories)])
     if not live:
-        histories = reduction.withhold_recaptures(reduction.withhold_resightings(histories))
-        histories = reduction.take_rows(histories, ~histories.removed)
+        histories = reduction.first_releases(histories)
     if not robust:
         histories = reduction.merge_secondaries(histories)
     if not with_states:
@@ -127,8 +142,6 @@ def _from_file(study: Study) -> Dataset:
     if study.zones:
         dataset = _with_outlines(dataset, study)
     if study.years is not None or study.last_season is not None:
-        from bandkit.histories.trimming import trim
-
         histories, audit = trim(histories, study.years, study.last_season)
         dataset = replace(dataset, histories=histories, audit=audit.rows, totals=audit.totals)
     if repeats:
@@ -137,15 +150,7 @@ def _from_file(study: Study) -> Dataset:
 
 
 def _with_repeats(dataset: Dataset, repeats: int) -> Dataset:
-    from bandkit.histories.trimming import count_encounters
-
-    birds, encounters = round(dataset.histories.birds), count_encounters(dataset.histories)
-    totals = dataset.totals or {
-        "releases_in": birds,
-        "releases_kept": birds,
-        "encounters_in": encounters,
-        "encounters_kept": encounters,
-    }
+    totals = dataset.totals or dataset.totals_with(dataset.histories)
     row: AuditRow = {
         "rule": "repeat",
         "description": "a further capture on one occasion; it counts once",

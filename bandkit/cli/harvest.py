@@ -11,6 +11,7 @@ from bandkit.cli.flags import Format, FormatFlag, StudyFile, with_flags
 from bandkit.cli.overwriting import refuse_overwriting
 from bandkit.documents.fail_on import FailOn
 from bandkit.harvest.options import HarvestOptions
+from bandkit.histories.formats.options import DataFile
 from bandkit.selection.design import CaptureDesign
 from bandkit.selection.rules import Selection
 from bandkit.selection.source import Database
@@ -18,7 +19,7 @@ from bandkit.selection.source import Database
 _FILE_FORMATS = {".csv": Format.CSV, ".json": Format.JSON, ".txt": Format.TABLE}
 
 
-@with_flags(HarvestOptions, Database, Selection, CaptureDesign, FailOn)
+@with_flags(HarvestOptions, Database, Selection, CaptureDesign, DataFile, FailOn)
 def command(
     flags: dict[str, Any],
     study: StudyFile = None,
@@ -31,10 +32,13 @@ def command(
             ".json or .txt.",
         ),
     ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="How the histories of --data are read.")
+    ] = None,
 ) -> None:
     """Estimate harvest rates, Lincoln abundance and harvest distribution.
 
-    Direct recovery rates need only the database. Reporting rates turn them into harvest rates,
+    Direct recovery rates need only the birds. Reporting rates turn them into harvest rates,
     and a harvest table then gives abundance.
 
     \b
@@ -46,7 +50,7 @@ def command(
     file = out if out and out.suffix.lower() in _FILE_FORMATS else None
     if file and output is Format.TABLE:
         output = _FILE_FORMATS[file.suffix.lower()]
-    settings = load_study(study, **flags)
+    settings = load_study(study, **flags, model=model)
     refuse_overwriting(file, study, *dict(settings).values())
     result = harvest(settings, None if file else out)
     emit(output.text_of(result), file)

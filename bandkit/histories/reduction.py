@@ -1,7 +1,8 @@
 """The same birds with less detail, for a model that uses less."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,13 +98,25 @@ def take_rows(histories: CaptureHistories, rows: NDArray) -> CaptureHistories:
     )
 
 
+def only_groups(histories: CaptureHistories, is_kept: Sequence[bool]) -> CaptureHistories:
+    kept = np.array(is_kept)
+    birds = take_rows(histories, kept[histories.group])
+    groups = tuple(compress(histories.groups, is_kept))
+    return replace(birds, groups=groups, group=np.cumsum(kept)[birds.group] - 1)
+
+
+def first_releases(histories: CaptureHistories) -> CaptureHistories:
+    """The birds that were released after their first capture, with only their recoveries."""
+    banded = withhold_recaptures(withhold_resightings(histories))
+    return take_rows(banded, ~banded.removed)
+
+
 def to_marray(histories: CaptureHistories, last_release_year: int | None = None) -> MArray:
     """First releases and their recoveries. Rows end at the last release, unless told to go on.
 
     A bird that was not released after its first capture is no release.
     """
-    banded = withhold_recaptures(withhold_resightings(histories))
-    banded = take_rows(banded, ~banded.removed)
+    banded = first_releases(histories)
     first, seasons = banded.first, len(banded.years)
     cohorts = int(first.max(initial=0)) + 1
     if last_release_year is not None:

@@ -58,22 +58,24 @@ def _audit(
         ("years", f"first caught outside {as_ranges(years)}", whole, cohorts),
         ("last-season", f"after the {last} season", cohorts, trimmed),
     )
-    rows: list[AuditRow] = [
-        {
-            "rule": rule,
-            "description": description,
-            "releases_dropped": round(before.birds) - round(after.birds),
-            "encounters_dropped": count_encounters(before) - count_encounters(after),
-        }
-        for rule, description, before, after in steps
-    ]
     totals = {
         "releases_in": round(whole.birds),
         "releases_kept": round(trimmed.birds),
         "encounters_in": count_encounters(whole),
         "encounters_kept": count_encounters(trimmed),
     }
-    return Audit(rows, totals)
+    return Audit([audit_row(*step) for step in steps], totals)
+
+
+def audit_row(
+    rule: str, description: str, before: CaptureHistories, after: CaptureHistories
+) -> AuditRow:
+    return {
+        "rule": rule,
+        "description": description,
+        "releases_dropped": round(before.birds) - round(after.birds),
+        "encounters_dropped": count_encounters(before) - count_encounters(after),
+    }
 
 
 def count_encounters(histories: CaptureHistories) -> int:

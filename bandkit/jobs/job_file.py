@@ -123,7 +123,8 @@ def _analyses(entry: Any, shared: Keys, job: JobSettings, file: Path) -> list[An
         raise UsageError('Give it a name in quotes, for its folder: name = "survival".')
     del own["command"]
     inherited = _inherited(own, kind, shared, file)
-    inherited = {key: value for key, value in inherited.items() if key in allowed}
+    inheritable = keys.inherited_keys(command, own)
+    inherited = {key: value for key, value in inherited.items() if key in inheritable}
     if issubclass(kind, Study):
         inherited |= {"db": job.db, "wait": job.wait}
 

@@ -1,5 +1,6 @@
 """The keys that each command takes in a job file, and the checks that need no data."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from pydantic import Field
@@ -52,10 +53,17 @@ KEYS = {
     "fit": _SELECTING
     | _keys(DataFile, BirdFile, ModelSpec, Sampling, CheckOptions, AbundanceOptions),
     "compare": _keys(Comparison),
-    "harvest": _SELECTING | _keys(HarvestOptions),
+    "harvest": _SELECTING | _keys(HarvestOptions, DataFile) | {"model"},
     "power": _keys(PowerOptions) - _keys(Workers),
 }
 SHARED_KEYS = _keys(Study) - _keys(Database)
+
+
+def inherited_keys(command: str, own: Collection[str]) -> set[str]:
+    """A harvest analysis reads the database, whatever the fits read, unless it names a file."""
+    if command == "harvest" and "data" not in own:
+        return KEYS[command] - _keys(DataFile) - {"model"}
+    return KEYS[command]
 
 
 def check(command: str, settings: Settings) -> None:
