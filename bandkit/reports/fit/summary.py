@@ -65,9 +65,8 @@ def condition_sentences(document: FitDocument) -> Iterator[str]:
     if covariates := document["data"].get("individual"):
         means = listed([f"{own['name']} {covariate_text(own['mean'], own)}" for own in covariates])
         yield f"Rates are for a bird at the mean of each individual covariate: {means}."
-    if classes := {
-        row["at"]["mixture"] for row in document["estimates"] if row["parameter"] == "pi"
-    }:
+    shares = (row["at"] for row in document["estimates"] if row["parameter"] == "pi")
+    if classes := {at["mixture"] for at in shares if "mixture" in at}:  # an extension may have a pi
         yield f"Each bird is for life in one of {len(classes)} hidden classes, labelled mixture."
     yield from median_bird_sentences(document)
 
