@@ -16,6 +16,7 @@ from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.doubts import covariate_codes, file_doubts
 from bandkit.histories.formats.options import DataFile
+from bandkit.histories.individual import keep_covariates
 from bandkit.histories.individual_input import refuse_taken_names
 from bandkit.histories.labels import BAND, IGNORE, PERIOD
 from bandkit.histories.trimming import audit_row, count_encounters, trim
@@ -102,7 +103,6 @@ def load_dataset(
         dataset = _from_database(study, live, robust, with_states, individual)
     histories = dataset.histories
     refuse_taken_names(histories, _BUILT_IN)
-    dataset = replace(dataset, warnings=[*dataset.warnings, *covariate_codes(histories)])
     if not live:
         histories = reduction.first_releases(histories)
     if not robust:
@@ -146,7 +146,8 @@ def _from_file(study: Study) -> Dataset:
         dataset = replace(dataset, histories=histories, audit=audit.rows, totals=audit.totals)
     if repeats:
         dataset = _with_repeats(dataset, repeats)
-    return replace(dataset, warnings=[*dataset.warnings, *file_doubts(histories)])
+    doubts = [*file_doubts(histories), *covariate_codes(histories)]
+    return replace(dataset, warnings=dataset.warnings + doubts)
 
 
 def _with_repeats(dataset: Dataset, repeats: int) -> Dataset:
@@ -197,6 +198,7 @@ def _from_database(
         values = covariates.expressions(selected)
         dataset = _assembled(selected, study, values, live, robust, with_states)
     histories = covariates.looked_up(dataset.histories)
+    warnings += covariate_codes(keep_covariates(histories, wanted.columns))
     inputs, applied = [*dataset.inputs], {**dataset.selection}
     if histories.individual:
         applied["individual"] = [*histories.individual]

@@ -315,14 +315,12 @@ def _as_data(header: Header, body: bytes) -> tuple[Header, bytes]:
 
 
 def _has_no_names(header: Header) -> bool:
-    """Columns may be headed by years, so years that count up are names."""
+    """Columns may be headed by years, so calendar years, or numbers that count up, are names."""
     years = [year for name in header.names if (year := header_year(name)) is not None]
-    counting = len(years) > 1 and all(
-        later == year + 1 or 1900 <= year < later <= min(year + 30, 2199)
-        for year, later in pairwise(years)
-    )
+    counting = all(later == year + 1 for year, later in pairwise(years)) and sum(years) > 1
+    are_calendar = len({year for year in years if 1900 <= year < 2200}) == len(years)
     filled = replace(header, names=tuple(map(cleaned, header.names)))
-    return filled.looks_like_data() and not (counting and years[-1] > 1)
+    return filled.looks_like_data() and not (len(years) > 1 and (counting or are_calendar))
 
 
 def _is_row_numbers(name: str, column: Column) -> bool:

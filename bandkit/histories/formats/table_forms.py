@@ -11,7 +11,13 @@ from bandkit.histories.formats.marray_csv import marray_in
 from bandkit.histories.formats.options import DataFile, refuse_individuals
 from bandkit.histories.formats.other_tables import strings
 from bandkit.histories.formats.other_tables.bare_marray import TOTALS, bare_marray_in
-from bandkit.histories.formats.other_tables.birds import columns_among, covariate_columns
+from bandkit.histories.formats.other_tables.birds import (
+    DATES,
+    OCCASIONS,
+    columns_among,
+    covariate_columns,
+    identifiers,
+)
 from bandkit.histories.formats.other_tables.by_occasion import occasions_in, share_of_codes
 from bandkit.histories.formats.other_tables.numbered import numbered_series, refuse_gaps
 from bandkit.histories.labels import IDENTIFIERS
@@ -19,7 +25,7 @@ from bandkit.histories.marray import MArray
 from bandkit.histories.occasions import FIRST_CALENDAR_YEAR
 from bandkit.settings import flag_name
 
-_TIMES = ("year", "occasion", "season", "date", "capture_date")
+_TIMES = (*OCCASIONS, *DATES)
 _FORMS = """\
   an m-array: year, released, and a column for each season, such as 2004
   a bare m-array: only numbers, with the birds never recovered last
@@ -55,12 +61,12 @@ def read_birds_table(path: Path, source: DataFile, model: str | None) -> tuple[B
             "others with --individual or --skip-columns."
         )
     # An m-array that lacks its totals has a year, and may have hardly a count above 1.
-    is_marray = table.find("year") and series and not columns_among(table, IDENTIFIERS)
+    is_marray = table.find("year") and series and not identifiers(table)
     if is_marray and max(shares) < 1:
         return marray_in(path, table), 0
     if coded and not columns_among(table, TOTALS):
         return occasions_in(path, table, coded[0], source, model), 0
-    if columns_among(table, IDENTIFIERS) and columns_among(table, _TIMES):
+    if identifiers(table) and columns_among(table, _TIMES):
         from bandkit.histories.formats.other_tables.by_capture import captures_in
 
         return captures_in(path, table, source, model)

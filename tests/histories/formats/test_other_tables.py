@@ -105,6 +105,7 @@ def test_every_form_gives_the_same_birds(saved):
         ("1 2 2\n0 2 3\n3 0 2\n", "multistate", ["122", "023", "302"]),
         ("id,occasion,caught\na,1,1\na,2,0\nb,1,0\nb,2,1\n", None, ["10", "01"]),
         ("ring,year,state\n1063-13279,2001,N\n106313279,2003,S\n", "multistate", ["102"]),
+        ("2003,2002,2001\n1E+00,0,0\n0,1,1\n", None, ["001", "110"]),
         ("ch\n0110\n1010\n", "cjs", ["0110", "1010"]),
     ],
 )
@@ -163,6 +164,8 @@ def test_flags_and_names_settle_a_bare_marray(saved, text, flags, released):
         ("y2001,y2002,y2003b\n1,1,0\n0,1,1\n", None, "'y2003b' may be an occasion"),
         ("y1,y2,mate1,mate2\n1,1,0,1\n", None, "'y1' or 'mate1'.*--individual"),
         ("1,0,1,0\n0,1,0,0\n1,1,0,0\n", "seber", "read as live captures"),
+        ("t1,t2\n1,0\n", "kendall", "read as live captures"),
+        ("id,t1,t2\na,1,0\nb,1,1\na,0,1\n", None, "line 4: id a is also on line 2"),
         ("0 1 2\n1 2 0\n", "multistate", "a header or a bird"),
         ("band,year,fate\n1,2001,\n1,2002,shot\n", None, "line 3: fate is 'shot'.*found dead"),
         ("band,date\n1,2001-12-20\n1,2002-01-14\n", None, "span New Year"),

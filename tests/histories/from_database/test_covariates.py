@@ -120,6 +120,15 @@ def test_a_faulty_file_is_refused(flock, tmp_path, text, complaint):
         )
 
 
+def test_a_code_in_the_file_is_warned_of(flock, tmp_path):
+    rows = (f"{FIRST_BAND + at},{900 + at % 50 if at else -999}\n" for at in range(300))
+    (tmp_path / "birds.csv").write_text("band,mass\n" + "".join(rows))
+    study = Study(db=flock[1], birds=tmp_path / "birds.csv", individual="mass")
+    assert (
+        "mass is -999 for 1 birds" in warnings_of(load_dataset(study, live=False))["covariate-code"]
+    )
+
+
 def test_a_name_that_nothing_holds_is_refused(flock):
     with pytest.raises(UsageError, match="Did you mean 'latitude'"):
         load_dataset(Study(db=flock[1], individual="lattitude"), live=False)

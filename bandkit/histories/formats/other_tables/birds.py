@@ -25,6 +25,7 @@ from bandkit.histories.limits import MAX_COUNT
 from bandkit.histories.reduction import take_rows
 
 COUNTS = ("freq", "frequency", "count")
+OCCASIONS, DATES = ("year", "occasion", "season"), ("date", "capture_date")
 _MAYBE_COUNTS = ("n", "no", "num", "number", "total", "birds", "n_birds", "counts", "freqs")
 
 
@@ -55,7 +56,7 @@ def described(
     covariates = covariate_columns(table, source)
     for column in {*covariates.values()} & {*used}:
         raise UsageError(f"--individual names '{column}', which holds the histories. Leave it out.")
-    rest = table.without([*used, *covariates.values(), *_identifiers(table)])
+    rest = table.without([*used, *covariates.values(), *_bands(table.without(used))])
     signed, rest = _frequencies(rest)
     labels = table_groups.written_labels(rest, rest.header)
     labels = table_groups.typed_labels(
@@ -73,10 +74,32 @@ def described(
     return take_rows(birds, birds.count > 0)
 
 
-def _identifiers(table: Table) -> list[str]:
-    """A column `band` may instead hold the kind of band, such as reward."""
+def identifiers(table: Table) -> list[str]:
+    """The columns that tell birds apart. One named `band` may instead hold the kind of band."""
     names = columns_among(table, IDENTIFIERS)
     return [name for name in names if not all(map(is_band_kind, table.column(name).distinct))]
+
+
+def _bands(table: Table) -> list[str]:
+    """The identifiers of a table with a row for each bird. One with few values is a label."""
+    names = [
+        name
+        for name in identifiers(table)
+        if len(table.tidy(name).distinct) > min(4, len(table) / 2)
+    ]
+    for name in names[:1]:
+        column = table.tidy(name)
+        is_filled = np.array([*map(bool, column.distinct)])[column.codes]
+        is_new = np.diff(np.maximum.accumulate(column.codes.astype(int)), prepend=-1) > 0
+        for row in np.flatnonzero(is_filled & ~is_new)[:1].tolist():
+            text = column.distinct[column.codes[row]]
+            raise InputError(
+                f"{table.where(row)}: {name} {text[:60]} is also on line "
+                f"{table.lines[column.first_row(text)]}, and each row is read as a bird's whole "
+                "history. Join the rows; or if they are different birds, add "
+                f"--skip-columns '{name}'."
+            )
+    return names
 
 
 def _frequencies(table: Table) -> tuple[Vector, Table]:

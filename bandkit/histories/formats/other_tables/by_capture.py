@@ -18,18 +18,20 @@ from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.options import DataFile
 from bandkit.histories.formats.other_tables.birds import (
     COUNTS,
+    DATES,
+    OCCASIONS,
     columns_among,
     covariate_columns,
     described,
+    identifiers,
 )
 from bandkit.histories.formats.other_tables.numbered import refuse_gaps
 from bandkit.histories.individual_input import column_values
-from bandkit.histories.labels import IDENTIFIERS, is_age_header, label_meaning, label_name
+from bandkit.histories.labels import is_age_header, label_meaning, label_name
 from bandkit.histories.limits import check_limit
 from bandkit.histories.occasions import FIRST_CALENDAR_YEAR
 from bandkit.models import MODELS
 
-OCCASIONS, DATES = ("year", "occasion", "season"), ("date", "capture_date")
 _CAUGHT = ("caught", "captured", "detected", "detect", "seen", "observed")
 _STATES = ("state", "stratum")
 _BAND = re.compile(r"[0-9][-0-9, ]*")
@@ -40,7 +42,7 @@ def captures_in(
 ) -> tuple[CaptureHistories, int]:
     """The birds, and how many rows only repeat a capture on the same occasion."""
     _refuse_misfits(table, source)
-    band = columns_among(table, IDENTIFIERS)[0]
+    band = identifiers(table)[0]
     when, dates, flags = (columns_among(table, names)[:1] for names in (OCCASIONS, DATES, _CAUGHT))
     places = (
         columns_among(table, _STATES)[:1] if model in MODELS and MODELS[model].uses_states else []
@@ -55,7 +57,7 @@ def captures_in(
     first = order[np.diff(bird[order], prepend=-1) != 0]
     for row in first[~caught[first]][:1].tolist():
         raise InputError(f"{table.where(row)}: this bird is never caught. Delete its rows.")
-    used = [band, *when, *dates, *flags, *places]
+    used = [*identifiers(table), *when, *dates, *flags, *places]
     _refuse_changes(table.without([*used, *covariate_columns(table, source).values()]), first[bird])
 
     state, states = _states(path, table, places, caught)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from bandkit.errors import InputError, UsageError
+from bandkit.files.numbers import plain_numbers
 from bandkit.files.spellings import meaning
 from bandkit.files.tables import Table
 from bandkit.histories.captures import CaptureHistories
@@ -15,7 +16,7 @@ from bandkit.histories.formats.options import DataFile
 from bandkit.histories.formats.other_tables.birds import Rows, covariate_columns, described
 from bandkit.histories.formats.other_tables.numbered import Series, refuse_gaps
 from bandkit.histories.occasions import FIRST_CALENDAR_YEAR
-from bandkit.models import MODELS
+from bandkit.models import MODELS, resolved_name
 
 _BLANK = " "
 _CODES = {"0": "0", "1": "1", "false": "0", "true": "1", "": _BLANK}
@@ -47,7 +48,7 @@ def occasions_in(
     else:
         refuse_gaps(table, series)
     # Columns that are years are no LDLD pairs. Others are, if nothing else explains them.
-    is_paired = model is not None and form_of(model).paired
+    is_paired = model is not None and form_of(resolved_name(model, False)).paired
     if is_dated or not are_evidently_pairs(set(strings)):
         if is_paired:
             raise InputError(
@@ -66,7 +67,7 @@ def _has_states(model: str | None) -> bool:
 
 def _code(text: str, model: str | None) -> str:
     """The cell's character in a history; empty if it has none."""
-    word = meaning(text)
+    word = f"{numbers[0]:g}" if (numbers := plain_numbers([text])) else meaning(text)
     if word in _CODES and (word or not text):
         return _CODES[word]
     state = word if word.isdigit() else text
