@@ -130,22 +130,22 @@ def test_the_pymc_page_runs(clone):
 
 
 def test_the_added_model_works_in_every_command(clone, monkeypatch):
-    """Under random emigration, F p is all that is seen of F and p."""
-    with pytest.raises(bandkit.UsageError, match="wanderers"):
-        bandkit.Study(model="wanderers")
-    monkeypatch.setitem(MODELS, "wanderers", python_blocks("docs/adding-a-model.md").WANDERERS)
+    """If no collar is lost, it is Barker's model with no emigration."""
+    with pytest.raises(bandkit.UsageError, match="collars"):
+        bandkit.Study(model="collars")
+    monkeypatch.setitem(MODELS, "collars", python_blocks("docs/adding-a-model.md").COLLARS)
     bandkit.ingest(sorted(Path("sample_data").glob("*.csv")))
-    plain = bandkit.fit(bandkit.Study(model="burnham", method="mle", fix="F=1"), "plain").fit
-    added = bandkit.fit(bandkit.Study(model="wanderers", method="mle"), "added").fit
-    assert added.neg2loglik == pytest.approx(plain.neg2loglik, abs=1e-4)
-    assert {row.quantity.parameter for row in added.estimates if row.doubt} == {"F", "p"}
+    plain = bandkit.fit(bandkit.Study(model="barker", method="mle", fix="F=1"), "plain").fit
+    whole = bandkit.fit(bandkit.Study(model="collars", method="mle", fix="kept=1")).fit
+    assert whole.neg2loglik == pytest.approx(plain.neg2loglik, abs=1e-4)
+    added = bandkit.fit(bandkit.Study(model="collars", method="mle"), "added").fit
 
     Path("job.toml").write_text(
-        '[[analysis]]\nname = "a"\ncommand = "fit"\nmodel = "wanderers"\nmethod = "mle"'
+        '[[analysis]]\nname = "a"\ncommand = "fit"\nmodel = "collars"\nmethod = "mle"'
     )
     for line in (
-        "histories --model wanderers --out birds.inp",
-        "fit --model wanderers --method mle --data birds.inp --out again",
+        "histories --model collars --out birds.inp",
+        "fit --model collars --method mle --data birds.inp --out again",
         "compare plain added",
         "simulate --from-fit added",
         "power --from-fit added --replicates 1 --workers 1",

@@ -2,6 +2,7 @@
 
 import random
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -26,6 +27,7 @@ STUDIES = {
     "barker": Study("barker", (1,) * 4, resightings=True),
     "lindberg": Study("lindberg", (2, 3, 2)),
     "kendall2013": Study("kendall2013", (2, 1, 3), resightings=True),
+    "robust": Study("robust", (2, 3, 2)),
     "multistate": Study("multistate", (1,) * 4, states=3),
     "kendall2006": Study("kendall2006", (1,) * 3, 2, 2, "brownie"),
     "kendall2006-seber": Study("kendall2006", (1,) * 3, 2, 3, "seber"),
@@ -34,6 +36,17 @@ STUDIES = {
     "kendall2006-sightings": Study("kendall2006", (1,) * 3, 2, 2, "brownie", True),
     "kendall2006-seber-sightings": Study("kendall2006", (1,) * 3, 3, 2, "seber", True),
 }
+COLLARS = Study("collars", (1,) * 4, resightings=True)
+
+
+@cache
+def model_of(study):
+    """The collar model is the example of the manual."""
+    if study.model != "collars":
+        return declared(study.model, study.recovery, study.resightings)
+    page, names = Path(__file__).parents[2] / "docs/adding-a-model.md", {}
+    exec(page.read_text(encoding="utf-8").split("```")[1].removeprefix("python"), names)
+    return names["COLLARS"]
 
 
 @cache
@@ -113,7 +126,7 @@ def as_histories(study, birds, counts=None, intervals=None):
 
 def likelihood_of(study, histories, **settings):
     """Unless `settings` say otherwise, every parameter varies in every way that it can."""
-    model = declared(study.model, study.recovery, study.resightings)
+    model = model_of(study)
     full = [f"{p.name} ~ {':'.join(('age', 'time', *p.by, *p.also_by))}" for p in model.parameters]
     spec = ModelSpec(**{"age_classes": 3, "formula": full, **settings})
     layout = StudyLayout.of(histories)

@@ -8,7 +8,8 @@ import math
 from itertools import product
 from typing import NamedTuple
 
-DEAD, ROBUST = "dead", ("lindberg", "kendall2013")
+DEAD, ROBUST = "dead", ("lindberg", "kendall2013", "robust")
+NO_RECOVERIES = ("cjs", "multistate", "robust")
 
 
 class History(NamedTuple):
@@ -42,7 +43,7 @@ def all_histories(study, first, state):
     occasions = len(study.secondaries)
     has_recaptures = study.model not in ("brownie", "seber")
     kinds = [None] + ["seen"] * study.resightings
-    kinds += list(range(1, study.areas + 1)) * (study.model not in ("cjs", "multistate"))
+    kinds += list(range(1, study.areas + 1)) * (study.model not in NO_RECOVERIES)
     captures = []
     for t, size in enumerate(study.secondaries):
         nothing = (0,) * size
@@ -84,9 +85,9 @@ def _fate(study, rate, t, where, event, length):
     recovered = [_recovery(study, rate, t, state, area, survival) for area in range(study.areas)]
     if isinstance(event, int):
         return 0.0, recovered[event - 1]
+    can_be_read = study.resightings and not (study.model == "collars" and where == 1)
     alive, dying = (
-        (1 - (1 - rate(name, t, state=state)) ** length) * study.resightings
-        for name in ("R", "R_prime")
+        (1 - (1 - rate(name, t, state=state)) ** length) * can_be_read for name in ("R", "R_prime")
     )
     if event is None:
         alive, dying = 1 - alive, 1 - dying
@@ -94,7 +95,7 @@ def _fate(study, rate, t, where, event, length):
 
 
 def _recovery(study, rate, t, state, area, survival):
-    if study.model in ("cjs", "multistate"):
+    if study.model in NO_RECOVERIES:
         return 0.0
     place = {"state": state, "area": area}
     if study.model == "brownie" or study.recovery in ("state", "state-area"):
@@ -113,8 +114,11 @@ def _moves(study, rate, t, where, length):
         back = rate("F_prime", t) if study.model == "barker" else 0.0
         inside = rate("F", t) ** (length if study.model == "burnham" else 1) if where == 0 else back
         return {0: inside, 1: 1 - inside}
+    if study.model == "collars" and where == 0:
+        return {0: rate("kept", t) ** length, 1: 1 - rate("kept", t) ** length}
     if study.model in ROBUST and where != 2:
-        stays, available = rate("F", t) ** length, rate("a_prime" if where else "a_double_prime", t)
+        stays = 1 if study.model == "robust" else rate("F", t) ** length
+        available = rate("a_prime" if where else "a_double_prime", t)
         return {0: stays * available, 1: stays * (1 - available), 2: 1 - stays}
     return {where: 1.0}
 

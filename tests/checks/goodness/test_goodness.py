@@ -20,9 +20,9 @@ from tests.inference import cases
 from tests.inference.marrays import recoveries
 
 
-@pytest.mark.parametrize("name", cases.STUDIES)
+@pytest.mark.parametrize("name", [*cases.STUDIES, "collars"])
 def test_every_history_at_its_probability_fills_the_tables_exactly(name):
-    study = cases.STUDIES[name]
+    study = cases.STUDIES.get(name, cases.COLLARS)
     intervals = (1.0, 1.5, 2.0, 1.0, 1.0)[: len(study.secondaries)]
     histories = cases.as_histories(study, cases.every_bird(study), intervals=intervals)
     likelihood = cases.likelihood_of(study, histories)

@@ -1,5 +1,6 @@
 """The PyMC model and the compiled posterior are one density."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -178,3 +179,25 @@ def test_reporting_rates_as_an_offset_and_c_hat():
 def test_shared_and_fixed_parameters(model, settings):
     histories = simulated(model, np.random.default_rng(1), birds=60, years=3)
     assert_one_density(build_problem(histories, ModelSpec(model=model, **settings)))
+
+
+@pytest.mark.parametrize(
+    ("model", "formulas"),
+    [
+        ("burnham", ["S ~ mixture + mass + (1 | bird)", "p ~ food + trend", "pi ~ mass"]),
+        pytest.param(
+            "multistate", ["Psi ~ state:to + mass", "S ~ mixture"], marks=pytest.mark.slow
+        ),
+        pytest.param("robust", ["p ~ mixture + c + (1 | time)"], marks=pytest.mark.slow),
+        pytest.param("hazards", ["h_hunt ~ mixture * poly(mass, 2)"], marks=pytest.mark.slow),
+    ],
+)
+def test_birds_that_differ(model, formulas):
+    rng = np.random.default_rng(1)
+    histories = simulated(model, rng, birds=60, years=3)
+    names = ("mass", "food2001", "food2002", "food2003")
+    histories = replace(
+        histories, individual={n: rng.normal(size=len(histories.count)) for n in names}
+    )
+    spec = ModelSpec(model=model, formula=formulas, mixtures=2)
+    assert_one_density(build_problem(histories, spec, Auxiliary(None, GIVEN)))

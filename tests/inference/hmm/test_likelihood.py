@@ -12,6 +12,7 @@ from bandkit.inference.problem import build_problem
 from bandkit.inference.spec.options import ModelSpec
 from tests.inference import naive
 from tests.inference.cases import (
+    COLLARS,
     FIRST_YEAR,
     STUDIES,
     as_histories,
@@ -21,7 +22,9 @@ from tests.inference.cases import (
     rates_of,
 )
 
-every_study = pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
+every_study = pytest.mark.parametrize(
+    "study", [*STUDIES.values(), COLLARS], ids=[*STUDIES, "collars"]
+)
 
 
 def probabilities(study, birds, seed, intervals=None, **settings):
