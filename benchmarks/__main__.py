@@ -32,6 +32,7 @@ BENCHMARKS = {
     "marray": "database:marray",
     "help": "start_up:help_page",
     "growth": "growth:growth",
+    "covariates": "individuals:covariates",
 }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
+from bandkit.histories.captures import CaptureHistories
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.hmm.rates import RateTables
 from bandkit.inference.hmm.simulator import simulate_histories
@@ -25,8 +26,9 @@ from bandkit.inference.spec.covariates import Covariate
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.inference.spec.structure import resolve_structure
-from bandkit.models import declared
+from bandkit.models import MODELS, declared
 from bandkit.workers import Workers, run_tasks
+from tests.inference import cases
 
 FALSE_ALARMS = 0.001
 """The chance that a sound case fails, shared out among its statistics."""
@@ -74,6 +76,7 @@ class Case:
     labels: tuple[str, ...] = ()
     """Of period, band and region, those by which there are groups."""
     age_bins: tuple[str, ...] = ()
+    mixtures: int | None = None
     fault: str = ""
     """Planted, to show that the checks can fail."""
 
@@ -138,6 +141,22 @@ CASES = {
         age_bins=("S=0,1,3",),
         formula=("r ~ direct",),
     ),
+    "robust": Case("robust", formula=("p ~ c",)),
+    "known-fate": Case("known-fate", young=True),
+    "collars": Case("collars", priors=("kept=beta(12,3)",)),
+    "covariates": Case(
+        "cjs",
+        years=5,
+        formula=("Phi ~ mass", "p ~ food"),
+        priors=("Phi.mass=normal(0,0.4)", "p.food=normal(0,0.4)"),
+    ),
+    "mixture": Case(
+        "cjs",
+        mixtures=2,
+        formula=("p ~ mixture",),
+        priors=("p[mixture=1]=uniform(0.6,0.9)", "p[mixture=2]=uniform(0.1,0.4)", "pi=beta(6,6)"),
+    ),
+    "bird-effects": Case("cjs", formula=("p ~ (1 | bird)",), priors=("p.sd=uniform(0.3,1.8)",)),
 }
 FAULTS = {
     "birds-counted-twice": replace(CASES["burnham"], replicates=100, fault="twice"),
@@ -147,6 +166,8 @@ FAULTS = {
 
 @cache
 def prepared(case):
+    if case.model == "collars":
+        MODELS["collars"] = cases.model_of(cases.COLLARS)
     model = declared(case.model, post_season="period" in case.labels)
     states = ("A", "B") if model.uses_states else ()
     levels = {"period": ("pre", "post"), "band": ("standard", "reward"), "region": BORDERS}
@@ -162,6 +183,8 @@ def prepared(case):
         states,
         ("1", "2") if model.uses_areas else (),
     )
+    if "mass" in str(case.formula):
+        layout = replace(layout, birds=with_covariates(layout))
     priors = [f"{own.name}={PRIORS[own.name]}" for own in model.parameters if own.name in PRIORS]
     spec = ModelSpec(
         model=case.model,
@@ -169,6 +192,7 @@ def prepared(case):
         formula=case.formula,
         prior=(*priors, *case.priors),
         age_bins=case.age_bins,
+        mixtures=case.mixtures,
     )
     given = [OutsideEstimate("crippling_loss", None, 0.2, 0.04)]
     if "band" not in case.labels:
@@ -180,6 +204,21 @@ def prepared(case):
     )
     design = DesignMatrix(Transitions(resolve_structure(model, layout, spec, auxiliary), layout))
     return spec, design, Priors(design, spec), RateTables(design.transitions)
+
+
+def with_covariates(layout):
+    """Each marked bird, with a mass, and food by year."""
+    cohorts = np.argwhere(layout.marked)
+    group, first, state = np.repeat(cohorts, layout.marked[layout.marked > 0].astype(int), axis=0).T
+    captured = np.zeros((len(group), sum(layout.secondaries)), dtype=np.int8)
+    captured[np.arange(len(group)), first * layout.secondaries[0]] = state + 1
+    nothing, rng = np.zeros((len(group), len(layout.years)), np.int8), np.random.default_rng(0)
+    names = ["mass", *(f"food{year}" for year in layout.years)]
+    return CaptureHistories(
+        *(layout.years, layout.intervals, layout.secondaries, layout.groups, group),
+        *(np.ones(len(group)), captured, nothing, nothing > 0, np.zeros(len(group), bool)),
+        *(layout.states, layout.areas, {n: rng.normal(size=len(group)).round(1) for n in names}),
+    )
 
 
 def year_effects(design, components, rng):

@@ -23,6 +23,7 @@ from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import Quantity, variance_components
 from bandkit.inference.problem import Problem
 from bandkit.inference.spec.distributions import CORRELATION, POSITIVE, REAL
+from bandkit.inference.spec.individual import MIXTURE
 from bandkit.inference.spec.options import Sampling
 from bandkit.progress import SILENT, Progress
 
@@ -48,7 +49,8 @@ def fit_problem(
         quasi = problem.overdispersed(c_hat)
         modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed))
         if labels:
-            modes = [replace(mode, point=labels.ordered(mode.point)) for mode in modes]
+            naming = priors if any(MIXTURE in text for text in spec.prior) else None
+            modes = [replace(mode, point=labels.ordered(mode.point, naming)) for mode in modes]
         doubts = [*unseparated(quasi, labels, modes[0].point)] if labels else []
         found = identifiability.assess(quasi, modes[0].point)
         rank = found.information.rank - len(problem.design.outside)  # each brings its own datum

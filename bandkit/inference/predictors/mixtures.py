@@ -13,6 +13,7 @@ from bandkit.inference.hmm.cells import Cell
 from bandkit.inference.hmm.classes import At
 from bandkit.inference.hmm.transitions import Slope
 from bandkit.inference.predictors.design_matrix import DesignMatrix
+from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import variance_components
 from bandkit.inference.spec.individual import MIXTURE
 from bandkit.models.declaration import PI
@@ -42,9 +43,17 @@ class Relabelling:
         self.maps = {order: matrix for order, matrix in maps.items() if matrix is not None}
         """Of the fixed coefficients, for each order that --fix and the formulas leave the same."""
 
-    def ordered(self, fixed: Vector) -> Vector:
-        """The fixed coefficients of the same fit, with its classes in order."""
-        return max((matrix @ fixed for matrix in self.maps.values()), key=self._levels)
+    def ordered(self, fixed: Vector, priors: Priors | None = None) -> Vector:
+        """The fixed coefficients of the same fit, with its classes in order.
+
+        If `priors` say which class is which, the order is the one that suits them best.
+        """
+        orders = [matrix @ fixed for matrix in self.maps.values()]
+        if priors is None:
+            return max(orders, key=self._levels)
+        draws = priors.draw_coefficients(np.random.default_rng(0), 500)[0][:, : len(fixed)]
+        mean, sd = draws.mean(axis=0), draws.std(axis=0)
+        return min(orders, key=lambda own: np.abs((own - mean) / sd).sum())
 
     def tied(self) -> dict[tuple[int, int], Vector]:
         """For each pair of classes, a basis of the coefficients that make them one."""

@@ -209,16 +209,17 @@ def test_a_year_that_a_covariate_lacks_is_refused():
 
 
 @pytest.mark.bayes
-def test_a_sampled_mixture_has_the_same_classes():
+@pytest.mark.parametrize(
+    ("prior", "truth"),
+    [((), MIXED), ("p[mixture=1]=uniform(0,0.5)", {("p", 1): 0.2, ("p", 2): 0.8, ("pi", 1): 0.7})],
+)
+def test_a_sampled_mixture_is_in_order_unless_a_prior_names_a_class(prior, truth):
+    data = two_kinds(np.random.default_rng(1), 2000)
     document = fitted(
-        two_kinds(np.random.default_rng(1), 2000),
-        model="cjs",
-        mixtures=2,
-        formula="p ~ mixture",
-        method="bayes",
+        data, model="cjs", mixtures=2, formula="p ~ mixture", method="bayes", prior=prior
     )
     assert document["diagnostics"]["converged"]
-    assert_near(document, MIXED)
+    assert_near(document, truth)
 
 
 @pytest.mark.parametrize("method", ["mle", pytest.param("bayes", marks=pytest.mark.bayes)])
@@ -227,7 +228,7 @@ def test_fits_with_other_covariates_of_the_same_birds_compare(tmp_path, method):
     for term in ("1", "mass", "wing"):
         folders.append(tmp_path / f"by-{term}")
         fitted(data, folders[-1], model="cjs", formula=f"Phi ~ {term}", method=method, chains=2)
-    ranking = compare(folders).document["fits"]
+    ranking = compare(folders).document["ranking"]
     assert ranking[0]["name"].endswith("by-mass")
     saved = bandkit.load_fit(folders[1])
     assert saved.cells()[-1] == pytest.approx(saved.document["coefficients"][0]["estimate"])
