@@ -146,7 +146,8 @@ def _from_file(study: Study) -> Dataset:
         dataset = replace(dataset, histories=histories, audit=audit.rows, totals=audit.totals)
     if repeats:
         dataset = _with_repeats(dataset, repeats)
-    doubts = [*file_doubts(histories), *covariate_codes(histories)]
+    is_watched = study.model in MODELS and MODELS[study.model].monitored  # so all are met again
+    doubts = [*(() if is_watched else file_doubts(histories)), *covariate_codes(histories)]
     return replace(dataset, warnings=dataset.warnings + doubts)
 
 

@@ -51,6 +51,8 @@ class CaptureHistories:
     @property
     def primaries(self) -> NDArray[np.int8]:
         """(rows, k): `captured` with each occasion's secondaries merged."""
+        if max(self.secondaries) == 1:
+            return self.captured
         starts = np.cumsum((0, *self.secondaries[:-1]))
         return np.maximum.reduceat(self.captured, starts, axis=1)
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bandkit.inference.estimates import Estimate, from_draws, from_maximum
 from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.hmm.birds import BirdTapes
 from bandkit.inference.hmm.classes import At
+from bandkit.inference.hmm.features import Values
 from bandkit.inference.kernel.circuit import Node
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.spec.distributions import DOMAIN_OF_LINK
@@ -21,13 +23,18 @@ _POINTS, _MOST_DRAWS, _MOST_CLASSES = 25, 1000, 48
 def curves(fit: Fit) -> Iterator[Curve]:
     transitions = fit.problem.transitions
     structure, summaries = transitions.structure, transitions.features.summaries
+    squares = _squares(transitions.features.of_birds(fit.problem.histories))
     for name, rate in transitions.model.rates.items():
         formulas = [structure.formulas[part] for part in structure.parameters_in([name])]
         used = [own for own in summaries if any(own in formula.variables for formula in formulas)]
+        used = [own for own in used if squares.get(own) not in used]
         nodes = _typical_rows(fit, name) if used and name not in structure.aliases else {}
         for covariate in used if nodes else ():
             values = np.linspace(*summaries[covariate][2:], _POINTS)
-            rows = _along(fit, covariate, values, [*nodes.values()], DOMAIN_OF_LINK[rate.link])
+            moving = {own: values**2 for own, root in squares.items() if root == covariate}
+            rows = _along(
+                fit, moving | {covariate: values}, [*nodes.values()], DOMAIN_OF_LINK[rate.link]
+            )
             for index, at in enumerate(nodes):
                 own = rows[index :: len(nodes)]
                 yield {
@@ -39,6 +46,16 @@ def curves(fit: Fit) -> Iterator[Curve]:
                     "lower": [row.lower for row in own],
                     "upper": [row.upper for row in own],
                 }
+
+
+def _squares(values: Values) -> dict[str, str]:
+    """Each column that is another's square, as MARK's users write a quadratic. It moves with it."""
+    return {
+        name: root
+        for (name, own), (root, other) in permutations(values.items(), 2)
+        if np.allclose(own, other**2, 1e-3, 0.02 * np.nanstd(own), equal_nan=True)
+        and not np.allclose(own, other, equal_nan=True)
+    }
 
 
 def _typical_rows(fit: Fit, name: str) -> dict[At, Node]:
@@ -60,14 +77,17 @@ def _typical_rows(fit: Fit, name: str) -> dict[At, Node]:
 
 
 def _along(
-    fit: Fit, covariate: str, values: Vector, nodes: list[Node], bounds: tuple[float, float]
+    fit: Fit, moving: Values, nodes: list[Node], bounds: tuple[float, float]
 ) -> list[Estimate]:
     """By value, then node. Other covariates are at their means, and a bird's effect at 0."""
-    transitions, size = fit.problem.transitions, len(values)
+    transitions, size = fit.problem.transitions, _POINTS
     means = {n: np.full((size, 1), own.mean) for n, own in transitions.features.summaries.items()}
     effects = np.zeros((size, len(transitions.varied)))
     birds = BirdTapes(
-        transitions, transitions.circuit, means | {covariate: values[:, None]}, effects
+        transitions,
+        transitions.circuit,
+        means | {name: own[:, None] for name, own in moving.items()},
+        effects,
     )
 
     def rates(points: Vector) -> Vector:

@@ -153,10 +153,8 @@ def _call(expression: str, function: re.Match[str], text: str) -> tuple[Call, in
 
 
 def _expanded(tokens: list[str]) -> list[Term]:
-    if tokens == ["1"]:
-        return [()]
-    if len(tokens) == 1 and tokens[0].startswith("v"):  # spares the import of pandas
-        return [(), (tokens[0],)]
+    if re.fullmatch(r"(1|v\d+([*:]v\d+)*)(\+v\d+([*:]v\d+)*)*", text := "".join(tokens)):
+        return _sum_of_products(text)  # most formulas, which are spared the import of pandas
     from formulaic.parser import DefaultFormulaParser
 
     try:
@@ -165,6 +163,18 @@ def _expanded(tokens: list[str]) -> list[Term]:
         raise SyntaxError from error
     found = (tuple(factor.expr for factor in term.factors if factor.expr != "1") for term in terms)
     return sorted(dict.fromkeys(found), key=len)
+
+
+def _sum_of_products(text: str) -> list[Term]:
+    terms: dict[frozenset[str], Term] = {frozenset(): ()}
+    for part in text.removeprefix("1").split("+"):
+        factors = [tuple(own.split(":")) for own in part.split("*") if own]
+        crossed: list[Term] = []
+        for factor in factors:
+            crossed += [factor, *(term + factor for term in crossed)]
+        for term in crossed:
+            terms.setdefault(frozenset(term), _unique(term))
+    return sorted(terms.values(), key=len)
 
 
 def _unique(names: Iterable[str]) -> Term:

@@ -161,6 +161,17 @@ def test_covariates_and_effects_are_recovered_and_plotted():
     assert (np.array(curve["lower"]) < expit(line)).all() and (expit(line) < curve["upper"]).all()
 
 
+def test_a_column_of_squares_moves_with_its_root_in_the_plot():
+    data = with_mass(np.random.default_rng(5), 300)
+    data.individual["masssq"] = data.individual["mass"] ** 2
+    [by_column], [by_function] = (
+        fitted(data, model="cjs", formula=f"Phi ~ mass + {term}")["curves"]
+        for term in ("masssq", "I(mass^2)")
+    )
+    for key in ("estimate", "lower"):
+        assert by_column[key] == pytest.approx(by_function[key], rel=1e-4)
+
+
 @pytest.mark.parametrize(
     ("settings", "spread"),
     [({"formula": "p ~ size"}, 0), ({"formula": "p ~ size + (1 | bird)"}, 0.7)],

@@ -138,9 +138,14 @@ def test_matches(reference, tmp_path, folder, name):
     assert document["n_parameters"] == expected["npar_counted_by_mark"]
     assert document["data"]["sample_size"] == expected["effective_sample_size"]
     assert document["aicc"] == pytest.approx(expected["AICc"], abs=0.01)
-    assert not {"mixture-not-separated", "bird-effects-too-wide", "several-modes"} & {
-        row["code"] for row in document["warnings"]
-    }
+    assert not {
+        "mixture-not-separated",
+        "bird-effects-too-wide",
+        "several-modes",
+        "only-birds-seen-again",
+        "covariate-code",
+        "check-failed",
+    } & {row["code"] for row in document["warnings"]}
 
     # MARK's classes are in the order that it happened to find.
     is_swapped = (folder, name) == ("mixture-brant", "sex")

@@ -352,3 +352,14 @@ def test_too_large_a_model_is_refused():
     histories = recoveries(np.full(40, 0.6), np.full(40, 0.05), groups=groups)
     with pytest.raises(UsageError, match="over 3,000 coefficients"):
         fitted(histories, time="random")
+
+
+def test_plain_formulas_expand_as_bracketed_ones_do():
+    """The bracketed ones go through formulaic."""
+    rng = np.random.default_rng(1)
+    for _ in range(200):
+        names, signs = rng.choice(list("abcd"), 6), rng.choice(list("+*:"), 5)
+        text = (
+            "".join(f"{name}{sign}" for name, sign in zip(names, signs, strict=False)) + names[-1]
+        )
+        assert parse_formula(f"S ~ {text}") == parse_formula(f"S ~ ({text})"), text
