@@ -1,5 +1,6 @@
 """How the library tells its caller what it is doing. The base class is silent."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -20,3 +21,16 @@ class Progress:
 
 
 SILENT = Progress()
+
+
+class Occasional(Progress):
+    """Passes on a message now and then, so that quick work says nothing and slow work is seen."""
+
+    def __init__(self, progress: Progress, first_after: float = 4, then_every: float = 10) -> None:
+        self._progress, self._pause = progress, then_every
+        self._due = time.monotonic() + first_after
+
+    def say(self, message: str) -> None:
+        if time.monotonic() >= self._due:
+            self._progress.say(message)
+            self._due = time.monotonic() + self._pause

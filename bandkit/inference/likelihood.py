@@ -1,12 +1,13 @@
 """The one likelihood that both backends use."""
 
 from collections.abc import Callable
-from copy import copy
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, rel_entr
 
-from bandkit.arrays import Vector
+from bandkit.arrays import Indices, Vector
 from bandkit.histories.captures import CaptureHistories
 from bandkit.inference.hmm.birds import BirdTapes, normal_grid
 from bandkit.inference.hmm.rates import IRRELEVANT
@@ -14,9 +15,13 @@ from bandkit.inference.hmm.segments import HistoryNodes
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.kernel import program
 from bandkit.inference.kernel.lanes import Grid, Lanes, lane_parts, thinned
+from bandkit.inference.kernel.splitting import Dependencies
+from bandkit.inference.predictors.coefficients import Coefficients
 from bandkit.inference.predictors.design_matrix import DesignMatrix
 
 _ROUGH_PROFILES = 2500
+_SMALLEST_BLOCK = 64
+"""Fewer coefficients than this cost less to fit along with others than apart."""
 
 
 class CellLikelihood:
@@ -62,29 +67,23 @@ class CellLikelihood:
         return program.pack(self._parts | by_link, slots=self.tape.slots)
 
 
-class Likelihood(CellLikelihood):
-    """As in MARK: conditional on first release, with no multinomial constant.
+class CoefficientLikelihood:
+    """A compiled log-likelihood as a function of some coefficients.
 
     Outside estimates of rates count as binomial data, whose term is 0 at their own values.
     """
 
-    def __init__(self, design: DesignMatrix, histories: CaptureHistories, c_hat: float = 1) -> None:
-        """With `c_hat`, a quasi-likelihood: each bird counts for 1 / c_hat."""
-        super().__init__(design.transitions, histories, c_hat)
-        self.design, self._parts = design, design.parts | self._parts
-        self._size = len(design.transitions.cells) + len(design.transitions.slopes)
-        self._parts[program.FIXED_CELLS] = np.append(design.parts[program.FIXED_CELLS], self._size)
-        self._parts[program.CELL_FIXED] = np.append(design.parts[program.CELL_FIXED], IRRELEVANT)
-        self._program = self.packed_with({})
+    def __init__(self, design: Coefficients, packed: program.Program) -> None:
+        self.design, self._program = design, packed
         self._outside = np.array(list(design.outside), dtype=int)
         self._shares, self._trials = np.reshape(
             [(e.value, e.trials) for e in design.outside.values()], (-1, 2)
         ).T
-        self._kernel: Callable[..., float] = program.kernel("log_likelihood", bool(self._lanes))
+        self._kernel: Callable[..., float] = program.kernel("log_likelihood", packed.has_lanes)
 
     def __call__(self, coefficients: Vector) -> tuple[float, Vector]:
         """The log-likelihood and its gradient. Effects left off the end count as zero."""
-        whole, gradient = np.zeros((2, self.design.size))
+        whole, gradient = np.zeros(self.design.size), np.zeros(self.design.size)
         whole[: len(coefficients)] = coefficients
         loglik = self._kernel(whole, gradient, *self._program)
         if len(self._outside):
@@ -94,25 +93,92 @@ class Likelihood(CellLikelihood):
             gradient[self._outside] += self._trials * (self._shares - fitted)
         return loglik, gradient[: len(coefficients)]
 
+    def gradients(self, points: Vector) -> Vector:
+        """The same gradient for each row, with far less work in Python."""
+        whole, gradients = np.zeros((2, len(points), self.design.size))
+        whole[:, : points.shape[1]] = points
+        kernel, (ints, floats) = self._kernel, self._program
+        for point, gradient in zip(whole, gradients, strict=True):
+            kernel(point, gradient, ints, floats)
+        fitted = expit(whole[:, self._outside])
+        gradients[:, self._outside] += self._trials * (self._shares - fitted)
+        return gradients[:, : points.shape[1]]
+
+    def information(self, point: Vector) -> Vector:
+        """Minus the Hessian per unit of each coefficient, from central differences."""
+        units, step = self.design.units[: len(point)], self.design.steps[: len(point)]
+        shifts = np.diag(step * units)
+        rows = self.gradients(point - shifts) - self.gradients(point + shifts)
+        rows *= units / (4 * step[:, None])
+        return rows + rows.T
+
+    def rough(self) -> "CoefficientLikelihood":
+        """A cheaper one on which a search may start, if there is any."""
+        return self
+
+
+class Block(NamedTuple):
+    """A term of the log-likelihood that shares no coefficient, SD or correlation with the rest."""
+
+    likelihood: CoefficientLikelihood
+    columns: Indices
+    """The places of its coefficients among those of the model."""
+    components: Indices
+    """Likewise of its SDs and correlations."""
+
+    @property
+    def fixed(self) -> Indices:
+        return self.columns[: len(self.likelihood.design.fixed)]
+
+
+class Likelihood(CellLikelihood, CoefficientLikelihood):
+    """As in MARK: conditional on first release, with no multinomial constant."""
+
+    design: DesignMatrix
+
+    def __init__(self, design: DesignMatrix, histories: CaptureHistories, c_hat: float = 1) -> None:
+        """With `c_hat`, a quasi-likelihood: each bird counts for 1 / c_hat."""
+        CellLikelihood.__init__(self, design.transitions, histories, c_hat)
+        self.design, self._parts = design, design.parts | self._parts
+        self._size = len(design.transitions.cells) + len(design.transitions.slopes)
+        self._parts[program.FIXED_CELLS] = np.append(design.parts[program.FIXED_CELLS], self._size)
+        self._parts[program.CELL_FIXED] = np.append(design.parts[program.CELL_FIXED], IRRELEVANT)
+        CoefficientLikelihood.__init__(self, design, self.packed_with({}))
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """The terms that can be fitted apart, such as those of groups that share nothing."""
+        design = self.design
+        if not self._lanes and design.size >= 2 * _SMALLEST_BLOCK:
+            dependencies = Dependencies(self._program, design.size, design.ties())
+            if len(sets := _gathered(dependencies.components, len(design.fixed))) > 1:
+                parts = zip(
+                    sets, map(design.restricted, sets), dependencies.programs(sets), strict=True
+                )
+                return [
+                    Block(CoefficientLikelihood(part, packed), columns, components)
+                    for columns, (part, components), packed in parts
+                ]
+        components = np.arange(len(design.effect_sds) + len(design.correlations))
+        return [Block(self, np.arange(design.size), components)]
+
     def packed_with(self, priors: program.Parts, size: int = 0) -> program.Program:
         """Of the birds alone. In a posterior the outside estimates are priors."""
         cells, fixed = self._size + 1, len(self.design.fixed)
         return program.pack(self._parts | priors, cells, self.tape.slots, fixed, size)
 
-    def rough(self) -> "Likelihood":
+    def rough(self) -> CoefficientLikelihood:
         """Of a sample of the birds, if so many differ that a search had better start on fewer."""
         profiles = sum(len(own.data) for own in self._lanes)
         if profiles < 4 * _ROUGH_PROFILES:
             return self
         return self._with_lanes(thinned(self._lanes, _ROUGH_PROFILES / profiles), self.birds.grid)
 
-    def on_finer_grid(self) -> "Likelihood":
+    def on_finer_grid(self) -> CoefficientLikelihood:
         return self._with_lanes(self._lanes, normal_grid(self.transitions, finer=2))
 
-    def _with_lanes(self, lanes: list[Lanes], grid: Grid) -> "Likelihood":
-        other = copy(self)
-        other._program = self.packed_with(lane_parts(lanes, grid))
-        return other
+    def _with_lanes(self, lanes: list[Lanes], grid: Grid) -> CoefficientLikelihood:
+        return CoefficientLikelihood(self.design, self.packed_with(lane_parts(lanes, grid)))
 
     def per_history(self, cells: Vector) -> Vector:
         """(..., histories) log-probability of one bird with each history, from (..., cells)."""
@@ -138,3 +204,16 @@ class Likelihood(CellLikelihood):
         if not model.uses_recoveries:
             released = released[:, :-1]
         return float(histories.count @ released.sum(axis=1)) * model.trials_per_release
+
+
+def _gathered(labels: Indices, fixed: int) -> list[Indices]:
+    """The columns by label, joined until each set is large enough and has both kinds, if any."""
+    order = np.argsort(labels, kind="stable")
+    sets, waiting = [], order[:0]
+    for columns in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        waiting = np.union1d(waiting, columns)
+        has_effects = waiting[-1] >= fixed or len(labels) == fixed
+        if len(waiting) >= _SMALLEST_BLOCK and waiting[0] < fixed and has_effects:
+            sets.append(waiting)
+            waiting = order[:0]
+    return [*sets[:-1], np.sort(np.concatenate([*sets[-1:], waiting]))]

@@ -115,9 +115,7 @@ def _at_maximum(
     rng: np.random.Generator,
 ) -> tuple[list[Vector], list[Vector]]:
     """Expected counts, and their errors by the delta method."""
-    root, most = held.root(problem.likelihood, point), _draws_for(tallies)
-    if root.shape[1] > most:  # fewer, random directions have the same variance on average
-        root = root @ rng.choice([-1, 1], (root.shape[1], most)) / np.sqrt(most)
+    root = held.root(problem.likelihood, point, _draws_for(tallies), rng)
     points = np.vstack([point, point + _STEP * root.T])
     counts = tallies.expected(problem.design.cell_values(points))
     return [own[0] for own in counts], [(own[1:] - own[0]) / _STEP for own in counts]

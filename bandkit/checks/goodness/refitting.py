@@ -9,7 +9,6 @@ from bandkit.inference.mle.information import Information
 from bandkit.inference.mle.optimisation import (
     feasible,
     maximise,
-    observed_information,
     penalised,
     transformed,
 )
@@ -17,38 +16,54 @@ from bandkit.inference.predictors.quantities import variance_components
 
 
 class FixedVarianceRefit:
-    """Coefficients are `loading @ x`, where the effects' part of x is standard normal."""
+    """A block's coefficients are `basis @ x`, where the effects' part of x is standard normal."""
 
     def __init__(self, fit: Fit) -> None:
-        design = fit.problem.design
-        self.fixed = fixed = len(design.fixed)
+        self._design = design = fit.problem.design
         by_quantity = {row.quantity: row.median for row in fit.estimates}
-        values = [by_quantity[component] for component in variance_components(design)]
-        self.loading = design.basis(np.array(values))
-        self._precision = (np.arange(design.size) >= fixed).astype(float)
+        self._components = np.array([by_quantity[own] for own in variance_components(design)])
+        self._precision = (np.arange(design.size) >= len(design.fixed)).astype(float)
 
-    def root(self, likelihood: Likelihood, point: Vector) -> Vector:
-        """The coefficients' covariance at `point` is root @ root.T."""
-        origin = np.zeros(len(point))
-        information = observed_information(
-            transformed(likelihood, self.loading, point), origin, likelihood.design.steps
-        ) + np.diag(self._precision)
-        return self.loading @ Information.of(information, origin + 1, likelihood.design.steps).root
+    def root(
+        self, likelihood: Likelihood, point: Vector, most: int, rng: np.random.Generator
+    ) -> Vector:
+        """The coefficients' covariance at `point` is root @ root.T.
+
+        Past `most` columns that holds on average, over so many random directions.
+        """
+        roots = []
+        for own, columns, components in likelihood.blocks:
+            design, basis = own.design, own.design.basis(self._components[components])
+            in_units = basis / design.units[:, None]
+            information = in_units.T @ own.information(point[columns]) @ in_units
+            information += np.diag(self._precision[columns])
+            roots.append(
+                basis @ Information.of(information, np.ones(design.size), design.steps).root
+            )
+        widths = [root.shape[1] for root in roots]
+        rank = sum(widths)
+        mix = rng.choice([-1, 1], (rank, most)) / np.sqrt(most) if rank > most else np.eye(rank)
+        whole = np.empty((len(point), mix.shape[1]))
+        shares = np.split(mix, np.cumsum(widths)[:-1])
+        for block, root, share in zip(likelihood.blocks, roots, shares, strict=True):
+            whole[block.columns] = root @ share
+        return whole
 
     def maximum(self, likelihood: Likelihood, near: Vector) -> Vector | None:
         """The penalised maximum, from `near` without its effects. None if that is impossible."""
-        origin = np.zeros(len(near))
-        centre = np.where(self._precision, 0, near)
-        objective = penalised(transformed(likelihood, self.loading, centre), self._precision)
+        point, units = np.where(self._precision, 0, near), self._design.units
         # Far out on the logit the gradient vanishes, and new data could not pull a value back.
-        units = np.diag(self.loading)[: self.fixed]
-        inward = origin.copy()
-        inward[: self.fixed] = (
-            np.clip(near[: self.fixed] / units, -6, 6) - near[: self.fixed] / units
-        )
-        start = feasible(objective, inward, inward / 8)
-        return None if start is None else centre + self.loading @ maximise(objective, start, 1e-10)
+        inward = np.clip(point / units, -6, 6) - point / units
+        for own, columns, components in likelihood.blocks:
+            basis = own.design.basis(self._components[components])
+            objective = penalised(transformed(own, basis, point[columns]), self._precision[columns])
+            if (start := feasible(objective, inward[columns], inward[columns] / 8)) is None:
+                return None
+            point[columns] += basis @ maximise(objective, start, 1e-10)
+        return point
 
     def with_new_effects(self, point: Vector, rng: np.random.Generator) -> Vector:
-        effects = self.loading @ (self._precision * rng.normal(size=len(point)))
-        return np.where(self._precision, effects, point)
+        fixed = len(self._design.fixed)
+        sds, rhos = np.split(self._components, [len(self._design.effect_sds)])
+        z = rng.normal(size=len(point))[fixed:]
+        return np.concatenate([point[:fixed], self._design.effects_from(z, sds, np.arcsin(rhos))])

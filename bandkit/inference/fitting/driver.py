@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bandkit.arrays import Vector
 from bandkit.documents.common import Doubt
 from bandkit.inference.estimates import Estimate, from_draws, from_maximum
 from bandkit.inference.fitting.cautions import fit_cautions
@@ -14,10 +15,13 @@ from bandkit.inference.fitting.rivals import RIVAL, rival_modes
 from bandkit.inference.fitting.sampling import sample_posterior
 from bandkit.inference.fitting.unequal_birds import unseparated
 from bandkit.inference.mle import identifiability
+from bandkit.inference.mle.block_diagonal import BlockDiagonal
 from bandkit.inference.mle.identifiability import Identifiability
 from bandkit.inference.mle.laplace import MarginalMode, maximise_marginal
-from bandkit.inference.mle.optimisation import Mode, find_modes
+from bandkit.inference.mle.optimisation import Mode, find_modes, teller
 from bandkit.inference.mle.unknown_sds import NormalApproximation
+from bandkit.inference.predictors.coefficients import Coefficients
+from bandkit.inference.predictors.columns import check_linked
 from bandkit.inference.predictors.mixtures import Relabelling
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import Quantity, variance_components
@@ -25,7 +29,7 @@ from bandkit.inference.problem import Problem
 from bandkit.inference.spec.distributions import CORRELATION, POSITIVE, REAL
 from bandkit.inference.spec.individual import MIXTURE
 from bandkit.inference.spec.options import Sampling
-from bandkit.progress import SILENT, Progress
+from bandkit.progress import SILENT, Occasional, Progress
 
 DEFAULT_SEED = 1
 
@@ -44,16 +48,19 @@ def fit_problem(
     priors = Priors(problem.design, spec) if spec.method == "bayes" else None
     labels = Relabelling(problem.design) if problem.transitions.structure.mixtures > 1 else None
     starts = starts or (12 if labels or problem.transitions.n_states > 1 else 2 if priors else 5)
+    slow = Occasional(progress)
     # Threaded BLAS gains nothing at these sizes, and its rounding varies with the cores.
     with _thread_pools().limit(limits=1):
         quasi = problem.overdispersed(c_hat)
-        modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed))
+        if not priors:
+            check_linked(max(len(block.columns) for block in quasi.likelihood.blocks))
+        modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed), slow)
         if labels:
             naming = priors if any(MIXTURE in text for text in spec.prior) else None
             modes = [replace(mode, point=labels.ordered(mode.point, naming)) for mode in modes]
         doubts = [*unseparated(quasi, labels, modes[0].point)] if labels else []
         found = identifiability.assess(quasi, modes[0].point)
-        rank = found.information.rank - len(problem.design.outside)  # each brings its own datum
+        rank = found.rank - len(problem.design.outside)  # each brings its own datum
         shell = Fit(
             quasi, [], [], modes[0].point, rank, modes[0].converged,
             [-2 * mode.loglik * (c_hat or 1) for mode in modes], seed, [], c_hat,
@@ -64,7 +71,7 @@ def fit_problem(
             sample = sample_posterior(quasi, priors, rivals, seeded, progress, labels)
             fit = _by_sampling(shell, found, sample)
         else:
-            fit = _by_maximum(shell, found, modes[0])
+            fit = _by_maximum(shell, found, modes[0], slow)
     fit = replace(fit, problem=problem, rivals=rival_modes(fit, rivals))
     return replace(fit, warnings=fit_cautions(fit) + doubts)
 
@@ -76,21 +83,18 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
+def _by_maximum(shell: Fit, found: Identifiability, mode: Mode, progress: Progress) -> Fit:
     problem, design = shell.problem, shell.problem.design
-    best: Mode | MarginalMode = mode
-    roots, components = [found.information.root], []
+    best, roots, components = mode, [found.root], list[Estimate]()
     if design.effects:
-        best = maximise_marginal(problem.likelihood, mode.point)
-        normal = NormalApproximation(problem.likelihood, best)
-        roots, components = [best.root, normal.root_over_sds()], _components(problem, best, normal)
-        found = identifiability.given_effects(problem, found, mode.point, best.flat)
+        best, roots, components, flat = _with_effects(problem, mode.point, progress)
+        found = identifiability.given_effects(problem, found, mode.point, flat)
     shell = replace(shell, point=best.point, roots=roots)
     se = shell.standard_errors(problem.quantities)
     rows, values = problem.quantities.rows, problem.quantities(best.point)
     size = len(design.fixed)
     named = [Quantity(coefficient.name, coefficient.at) for coefficient in design.fixed]
-    named_se = np.max([np.linalg.norm(root[:size], axis=1) for root in roots], axis=0)
+    named_se = np.max([root.row_norms()[:size] for root in roots], axis=0)
     coefficients = from_maximum(named, best.point[:size], named_se, found.coefficients, REAL)
     return replace(
         shell,
@@ -103,10 +107,33 @@ def _by_maximum(shell: Fit, found: Identifiability, mode: Mode) -> Fit:
     )
 
 
+def _with_effects(
+    problem: Problem, fixed: Vector, progress: Progress
+) -> tuple[Mode, list[BlockDiagonal], list[Estimate], list[Vector]]:
+    """The marginal maximum, its roots, the SDs and correlations, and the flat directions."""
+    blocks, point = problem.likelihood.blocks, np.empty(problem.design.size)
+    modes, over_sds, components = [], [], dict[int, Estimate]()
+    for number, block in enumerate(blocks, 1):
+        tell = teller(progress, "Estimating the random effects", number, len(blocks))
+        modes.append(best := maximise_marginal(block.likelihood, fixed[block.fixed], tell))
+        point[block.columns] = best.point
+        normal = NormalApproximation(block.likelihood, best)
+        over_sds.append(normal.root_over_sds())
+        estimates = _components(block.likelihood.design, best, normal)
+        components.update(zip(block.components.tolist(), estimates, strict=True))
+    rows = [block.columns for block in blocks]
+    return (
+        Mode(point, sum(own.loglik for own in modes), sum(own.gain for own in modes)),
+        [BlockDiagonal(rows, [own.root for own in modes]), BlockDiagonal(rows, over_sds)],
+        [components[index] for index in sorted(components)],
+        [own.flat for own in modes],
+    )
+
+
 def _components(
-    problem: Problem, best: MarginalMode, normal: NormalApproximation
+    design: Coefficients, best: MarginalMode, normal: NormalApproximation
 ) -> list[Estimate]:
-    design, values = problem.design, best.components
+    values = best.components
     rows, sds = variance_components(design), len(design.effect_sds)
     doubts: list[Doubt | None] = ["boundary" if sd < 1e-3 else None for sd in values[:sds]]
     for pair, rho in zip(design.correlations, values[sds:], strict=True):

@@ -11,7 +11,8 @@ from bandkit.documents.fit import RivalMode
 from bandkit.documents.warnings import Caution
 from bandkit.inference.bayes.convergence import Convergence
 from bandkit.inference.bayes.posterior import Draws
-from bandkit.inference.estimates import Estimate, derivatives
+from bandkit.inference.estimates import Estimate
+from bandkit.inference.mle.block_diagonal import BlockDiagonal, slopes_along
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.problem import Problem
@@ -62,15 +63,22 @@ class Fit:
     neg2loglik: float | None = None
     sample: Sample | None = None
     rivals: list[RivalMode] = field(default_factory=list)
-    roots: list[Vector] = field(default_factory=list)
+    roots: list[BlockDiagonal] = field(default_factory=list)
     """At a maximum: roots of the coefficients' covariance, of which an SE takes the worst."""
 
     def standard_errors(self, function: Callable[[Vector], Vector]) -> Vector:
         """Of a function of the coefficients at the maximum, by the delta method."""
         design = self.problem.design
         units = 1e4 * design.steps * design.units
-        slopes = derivatives(function, self.point, np.diag(units)) / units
-        return np.max([np.linalg.norm(slopes @ root, axis=1) for root in self.roots], axis=0)
+        rows = self.roots[0].rows
+        axes = BlockDiagonal(rows, [np.diag(units[own]) for own in rows])
+        variances = np.zeros((len(self.roots), function(self.point[None]).shape[1]))
+        for index, moved, slopes in slopes_along(function, self.point, axes):
+            for variance, root in zip(variances, self.roots, strict=True):
+                variance[moved] += ((slopes / units[rows[index]] @ root.blocks[index]) ** 2).sum(
+                    axis=1
+                )
+        return np.sqrt(variances.max(axis=0))
 
     def prior_draws(self) -> tuple[list[Quantity], Vector]:
         """One chain from the priors alone, of the model's own estimates and coefficients."""

@@ -68,9 +68,13 @@ class Program(NamedTuple):
     ints: NDArray[np.int32]
     floats: NDArray[np.float64]
 
+    def part(self, name: int) -> NDArray[Any]:
+        held = self.ints if name < _FIRST_FLOAT_PART else self.floats
+        return held[self.ints[2 * name] : self.ints[2 * name + 1]]
+
     @property
     def has_lanes(self) -> bool:
-        return bool(self.ints[2 * BLOCKS + 1] > self.ints[2 * BLOCKS])
+        return self.part(BLOCKS).size > 0
 
 
 def pack(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cholesky, lapack
 
 from bandkit.arrays import Vector
 
@@ -25,11 +26,15 @@ class Information:
         values, vectors = np.linalg.eigh(information)
         # A widened unit has a shorter step. The error grows with it, the information by its square.
         shrink = np.sqrt(step / step.max())
-        noise = _NOISE * np.linalg.eigvalsh(information * np.outer(shrink, shrink))[-1]
+        scaled = (
+            np.linalg.eigvalsh(information * np.outer(shrink, shrink)) if np.ptp(step) else values
+        )
+        noise = _NOISE * scaled[-1]
         informed = values > max(_LEAST, noise)
         vectors = vectors * units[:, None]
         return cls(vectors[:, informed] / np.sqrt(values[informed]), vectors[:, ~informed])
 
-    @property
-    def rank(self) -> int:
-        return self.root.shape[1]
+
+def inverse_root(precision: Vector) -> Vector:
+    """Triangular, with root @ root.T the inverse. LinAlgError unless it is positive definite."""
+    return lapack.dtrtri(cholesky(precision, check_finite=False), overwrite_c=True)[0]

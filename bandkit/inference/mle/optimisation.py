@@ -8,13 +8,19 @@ from scipy.optimize import minimize
 
 from bandkit.arrays import Vector
 from bandkit.errors import InputError
-from bandkit.inference.likelihood import Likelihood
+from bandkit.inference.likelihood import CoefficientLikelihood, Likelihood
+from bandkit.inference.predictors.columns import check_linked
 from bandkit.inference.spec.individual import MIXTURE
+from bandkit.progress import SILENT, Progress
 
 Objective = Callable[[Vector], tuple[float, Vector]]
 
 SAME_LOGLIK = 0.005
 """Log-likelihoods closer than this belong to one mode."""
+_MOST_GAIN = 1e-4
+"""A search has converged if Newton's method expects to gain less than this."""
+_MANY = 100
+"""From this many coefficients on, a Hessian costs less than the steps that it saves a search."""
 _IMPOSSIBLE = "No values of the free parameters make these data possible. Check --fix and --share."
 
 
@@ -22,7 +28,12 @@ _IMPOSSIBLE = "No values of the free parameters make these data possible. Check 
 class Mode:
     point: Vector
     loglik: float
-    converged: bool
+    gain: float
+    """Twice what one more Newton step would add to the log-likelihood."""
+
+    @property
+    def converged(self) -> bool:
+        return self.gain < _MOST_GAIN
 
 
 def observed_information(objective: Objective, point: Vector, step: Vector) -> Vector:
@@ -78,17 +89,32 @@ def maximise(objective: Objective, start: Vector, tolerance: float = 1e-12) -> V
     return minimize(descent, start, jac=True, method="L-BFGS-B", options=options).x
 
 
+def whitening(information: Vector) -> Vector:
+    """A basis in which the information is 1, but for directions that have less."""
+    values, vectors = np.linalg.eigh(information)
+    return vectors / np.sqrt(np.maximum(values, 1))
+
+
+def maximise_in(
+    basis: Vector | None, objective: Objective, start: Vector, tolerance: float = 1e-12
+) -> Vector:
+    """Like `maximise`, in far fewer steps if the basis is near the `whitening` at the maximum."""
+    if basis is None:
+        return maximise(objective, start, tolerance)
+    return start + basis @ maximise(transformed(objective, basis, start), 0 * start, tolerance)
+
+
 def newton_refine(
     objective: Objective,
     point: Vector,
-    step: Vector,
+    information: Callable[[Vector], Vector],
     tolerance: float = 1e-9,
     steps: int = 60,
 ) -> Mode:
     """Newton's method, which also follows a boundary estimate out to where it stops mattering."""
     loglik, gradient = objective(point)
     for _ in range(steps):
-        values, vectors = np.linalg.eigh(observed_information(objective, point, step))
+        values, vectors = np.linalg.eigh(information(point))
         along = vectors.T @ gradient
         floor = max(1e-10, 1e-12 * values[-1])
         move = along / np.maximum(np.abs(values), np.maximum(floor, np.abs(along) / 2))
@@ -105,7 +131,7 @@ def newton_refine(
         else:
             break
         point, loglik, gradient = point + move, new_loglik, new_gradient
-    return Mode(point, loglik, converged=gain < 1e-4)
+    return Mode(point, loglik, gain)
 
 
 def feasible(objective: Objective, start: Vector, lowered: Vector) -> Vector | None:
@@ -117,41 +143,76 @@ def feasible(objective: Objective, start: Vector, lowered: Vector) -> Vector | N
     return None
 
 
-def _from_nearby(
-    exact: Objective, rough: Objective, end: Vector, step: Vector, lowered: Vector
-) -> Vector:
-    """The maximum near that of a cheaper objective, whose curvature then shapes the steps."""
-    if (start := feasible(exact, end, lowered)) is None:
-        raise InputError(_IMPOSSIBLE)
-    values, vectors = np.linalg.eigh(observed_information(rough, end, step))
-    basis = vectors / np.sqrt(np.maximum(values, 1))
-    return start + basis @ maximise(transformed(exact, basis, start), 0 * start, 1e-10)
+def find_modes(
+    likelihood: Likelihood, starts: int, rng: np.random.Generator, progress: Progress = SILENT
+) -> list[Mode]:
+    """The distinct maxima over the fixed coefficients, highest first, from several starts.
+
+    Each block is searched apart. A lesser mode differs from the highest in one block.
+    """
+    blocks, found = likelihood.blocks, []
+    check_linked(max(len(block.fixed) for block in blocks))
+    for number, block in enumerate(blocks, 1):
+        tell = teller(progress, "Finding the maximum", number, len(blocks))
+        found.append(_block_modes(block.likelihood, starts, rng, tell))
+    point = np.empty(len(likelihood.design.fixed))
+    for block, own in zip(blocks, found, strict=True):
+        point[block.fixed] = own[0].point
+    loglik, gain = np.sum([(own[0].loglik, own[0].gain) for own in found], axis=0).tolist()
+    modes = [Mode(point, loglik, gain)]
+    for block, (best, *others) in zip(blocks, found, strict=True):
+        for other in others:
+            changed = point.copy()
+            changed[block.fixed] = other.point
+            modes.append(
+                Mode(changed, loglik - best.loglik + other.loglik, gain - best.gain + other.gain)
+            )
+    return sorted(modes, key=lambda mode: -mode.loglik)[:starts]
 
 
-def find_modes(likelihood: Likelihood, starts: int, rng: np.random.Generator) -> list[Mode]:
-    """The distinct maxima over the fixed coefficients, highest first, from several starts."""
+def teller(progress: Progress, task: str, block: int, blocks: int) -> Callable[[str], None]:
+    """A function that says what stage a task has come to in one block."""
+    part = f" of part {block} of {blocks}" if blocks > 1 else ""
+    return lambda stage: progress.say(f"{task}{part}: {stage}.")
+
+
+def _block_modes(
+    likelihood: CoefficientLikelihood,
+    starts: int,
+    rng: np.random.Generator,
+    tell: Callable[[str], None],
+) -> list[Mode]:
     design = likelihood.design
     size = len(design.fixed)
     units, guess = design.units[:size], design.guess()[:size]
     rough = likelihood.rough()
     objective, exact = rescaled(rough, units), rescaled(likelihood, units)
+
+    def information(point: Vector) -> Vector:
+        tell("refining")
+        return likelihood.information(point * units)
+
     # Equal hidden classes are a stationary point, so every start has them apart.
     is_mixed = np.array([MIXTURE in c.term or MIXTURE in dict(c.at) for c in design.fixed])
     is_mixed &= design.transitions.structure.mixtures > 1
     roles = [design.transitions.model.parameter(c.parameter).role for c in design.fixed]
     is_mean = np.array([not coefficient.term for coefficient in design.fixed])
     lowered = is_mean * np.isin(roles, ("survival", "recovery")) * 1.0
-    ends = []
+    ends, basis = [], None
     for attempt in range(starts):
+        tell(f"start {attempt + 1} of {starts}")
         spread = np.where(is_mean, 1.0, np.where(is_mixed, 1e4, 2e3) * design.steps[:size])
         jitter = rng.normal(0, spread) * ((attempt > 0) | is_mixed)
         point = feasible(objective, guess + jitter, lowered)
         if point is not None:
+            if basis is None and size >= _MANY:
+                point = maximise(penalised(objective, 0.3), point, 1e-5)
+                basis = whitening(rough.information(point * units))
             # A fading shrinkage to the middle keeps the path off the logit's flat tails, where the
             # gradient vanishes short of the maximum.
             for precision in (0.3, 0.003)[attempt % 2 :]:
-                point = maximise(penalised(objective, precision), point, 1e-8)
-            ends.append(maximise(objective, point))
+                point = maximise_in(basis, penalised(objective, precision), point, 1e-8)
+            ends.append(maximise_in(basis, objective, point))
     if not ends:
         raise InputError(_IMPOSSIBLE)
     logliks = np.array([objective(point)[0] for point in ends])
@@ -162,9 +223,11 @@ def find_modes(likelihood: Likelihood, starts: int, rng: np.random.Generator) ->
         if all(abs(logliks[index] - other) > SAME_LOGLIK for other in reached):
             end = ends[index]
             if rough is not likelihood:
-                end = _from_nearby(exact, objective, end, design.steps[:size], lowered)
-            mode = newton_refine(exact, end, design.steps[:size])
+                if (near := feasible(exact, end, lowered)) is None:
+                    raise InputError(_IMPOSSIBLE)
+                end = maximise_in(whitening(rough.information(end * units)), exact, near, 1e-10)
+            mode = newton_refine(exact, end, information)
             reached.append(mode.loglik if rough is likelihood else logliks[index])
             if all(abs(mode.loglik - other.loglik) > SAME_LOGLIK for other in modes):
-                modes.append(Mode(mode.point * units, mode.loglik, mode.converged))
+                modes.append(Mode(mode.point * units, mode.loglik, mode.gain))
     return sorted(modes, key=lambda mode: -mode.loglik)

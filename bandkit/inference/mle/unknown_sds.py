@@ -8,14 +8,13 @@ docs/engine.md has the equations.
 from functools import cache
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import brentq, minimize
 
 from bandkit.arrays import Vector
 from bandkit.inference.estimates import Z95
-from bandkit.inference.likelihood import Likelihood
+from bandkit.inference.likelihood import CoefficientLikelihood
+from bandkit.inference.mle.information import inverse_root
 from bandkit.inference.mle.laplace import MarginalMode
-from bandkit.inference.mle.optimisation import observed_information, rescaled
 
 _LEAST_SD, _MOST_RHO, _RIDGE, _POINTS = 0.05, 0.95, 1e-3, 16
 _FIXED = -2
@@ -29,21 +28,19 @@ class NormalApproximation:
     The effects' part of x is standard normal, at SDs and rhos near those of the maximum.
     """
 
-    def __init__(self, likelihood: Likelihood, best: MarginalMode) -> None:
+    def __init__(self, likelihood: CoefficientLikelihood, best: MarginalMode) -> None:
         self._design = design = likelihood.design
         sds, self._rhos = np.split(best.components, [len(design.effect_sds)])
         self._sds, units = np.maximum(sds, _LEAST_SD), design.units
         near = np.concatenate([self._sds, np.clip(self._rhos, -_MOST_RHO, _MOST_RHO)])
         self._basis = basis = design.basis(near)
-        information = observed_information(
-            rescaled(likelihood, units), best.point / units, design.steps
-        )
-        values, vectors = np.linalg.eigh(information)
+        values, vectors = np.linalg.eigh(likelihood.information(best.point))
         half = (vectors * np.sqrt(np.maximum(values, 0))).T / units
         self._owner = np.array([_FIXED] * len(design.fixed) + [e.sd for e in design.effects])
         effects = np.where(self._owner == _FIXED, 0, best.point)
         self._reported = np.linalg.solve(basis, effects)
-        self._information = (half @ basis).T @ (half @ basis)
+        in_basis = half @ basis
+        self._information = in_basis.T @ in_basis
         self._score = basis.T @ (likelihood(best.point)[1] + half.T @ (half @ effects))
         self._mean, self._covariance = self._posterior(np.ones(len(sds)))
 
@@ -96,7 +93,8 @@ class NormalApproximation:
     def _posterior(self, scales: Vector) -> tuple[Vector, Vector]:
         """Of x, with each SD multiplied by its scale."""
         prior = np.diag(np.append(scales**-2, [_RIDGE, 1])[self._owner])
-        covariance = cho_solve(cho_factor(self._information + prior), np.eye(len(prior)))
+        root = inverse_root(self._information + prior)
+        covariance = root @ root.T
         return covariance @ self._score, covariance
 
 

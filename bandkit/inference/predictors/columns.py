@@ -16,7 +16,9 @@ from bandkit.inference.spec.formulas import Term
 from bandkit.inference.spec.functions import Call
 from bandkit.inference.spec.structure import Structure
 
-MAX_COEFFICIENTS = 3000
+MAX_COEFFICIENTS = 40_000
+MAX_LINKED = 3000
+"""Coefficients in one dense matrix, whose algebra takes a time that grows with their cube."""
 
 
 class Coefficient(NamedTuple):
@@ -46,6 +48,22 @@ class Columns(NamedTuple):
     """For each feature, what one more of it adds to those rows."""
 
 
+def saturated_classes(
+    structure: Structure, cells: list[Cell], observed: int
+) -> dict[At, list[int]] | None:
+    """The cells of each class, if the formula says only that each has a mean of its own.
+
+    `fixed_columns` would then come to the classes' indicators, by algebra on all of them at once.
+    """
+    name = cells[0].parameter
+    terms, variables = structure.formulas[name].fixed, class_variables(structure, name)
+    if any(structure.is_numeric(v) or structure.is_individual(v) for term in terms for v in term):
+        return None
+    classes = grouped(cells, variables)
+    is_saturated = any(len(term) == len(variables) for term in terms)
+    return classes if is_saturated and all(own[0] < observed for own in classes.values()) else None
+
+
 def fixed_columns(transitions: Transitions, cells: list[Cell], observed: int) -> Columns:
     """Cells past the first `observed` shape nothing."""
     name, structure, features = cells[0].parameter, transitions.structure, transitions.features
@@ -63,7 +81,7 @@ def fixed_columns(transitions: Transitions, cells: list[Cell], observed: int) ->
             labels.append(Coefficient(name, term, at, unit, _is_slope(structure, term)))
             columns.append(column)
             feature_of.append(place)
-            check_size(len(columns) // 2)
+            check_linked(len(columns) // 2)
     whole = np.array(columns).reshape(-1, len(cells)).T
 
     def by_column(values: Vector) -> Vector:
@@ -136,6 +154,15 @@ def check_size(coefficients: int) -> None:
         raise UsageError(
             f"The model has over {MAX_COEFFICIENTS:,} coefficients. "
             "Use simpler formulas, or fit the groups one at a time."
+        )
+
+
+def check_linked(coefficients: int) -> None:
+    if coefficients > MAX_LINKED:
+        raise UsageError(
+            f"The model has over {MAX_LINKED:,} coefficients that must be worked out together. "
+            "Use simpler formulas or ones in which the groups share nothing, or fit the groups "
+            "one at a time."
         )
 
 

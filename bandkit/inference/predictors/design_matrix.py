@@ -1,7 +1,7 @@
 """Design matrices: from coefficients to the value in each cell."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +13,17 @@ from bandkit.inference.hmm.cells import Cell
 from bandkit.inference.hmm.classes import At
 from bandkit.inference.hmm.transitions import Slope, Transitions
 from bandkit.inference.kernel import program
+from bandkit.inference.predictors.coefficients import Coefficients
 from bandkit.inference.predictors.columns import (
     Coefficient,
     check_size,
     class_variables,
     fixed_columns,
     grouped,
+    saturated_classes,
 )
-from bandkit.inference.predictors.effects import Correlation, Effect, Effects, dependent
+from bandkit.inference.predictors.effects import Correlation, Effect, Effects
 from bandkit.inference.predictors.gaps import filled, find_gaps, gaps_of
-from bandkit.inference.predictors.links import linked
 from bandkit.inference.spec.auxiliary import OutsideEstimate
 from bandkit.inference.spec.covariates import Key
 
@@ -37,12 +38,12 @@ class Offset(NamedTuple):
     by_year: Mapping[int, tuple[float, float]]
 
 
-class DesignMatrix:
-    """A vector of coefficients holds `fixed`, then `effects`. The last effects fill `gaps`."""
+class DesignMatrix(Coefficients):
+    """A whole model's coefficients and their weights in each cell. The last effects fill `gaps`."""
 
     def __init__(self, transitions: Transitions, offset: Offset | None = None) -> None:
         self.transitions, self.gaps = transitions, find_gaps(transitions)
-        self.fixed: list[Coefficient] = []
+        self.fixed = []
         self._free = [cell for cell in transitions.cells if cell.fixed is None]
         self.rows: list[Row] = [{} for _ in (*transitions.cells, *transitions.slopes)]
         """Of each cell, and then of each slope."""
@@ -56,11 +57,9 @@ class DesignMatrix:
         for axis, name in enumerate(transitions.varied):
             self._add_bird_sds(name, axis)
         self.outside = dict(self._outside())
-        """By position in `fixed`: the outside estimates of rates."""
         random = Effects(transitions, modelled)
         self.effect_sds, self.effects = random.sds, random.effects
         self.correlations = random.correlations
-        """Of survival with harvest, then of AR(1) years."""
         self.offset, self._offsets = offset, np.zeros(len(self.rows) if offset else 0)
         if offset:
             self._add_offset(offset, modelled[offset.parameter])
@@ -86,10 +85,6 @@ class DesignMatrix:
         self._program = program.pack(self.parts)
 
     @property
-    def size(self) -> int:
-        return len(self.fixed) + len(self.effects)
-
-    @property
     def contrasts(self) -> list[int]:
         """Where in `fixed` the contrasts and slopes are. The rest are means and `bird_sds`."""
         return [index for index, own in enumerate(self.fixed) if own.term and not own.is_sd]
@@ -99,26 +94,9 @@ class DesignMatrix:
         return [index for index, own in enumerate(self.fixed) if own.is_sd]
 
     @property
-    def units(self) -> Vector:
-        return np.array([c.unit for c in self.fixed] + [1.0] * len(self.effects))
-
-    @property
     def pairs(self) -> list[Correlation]:
         """The correlations of survival with harvest."""
         return [own for own in self.correlations if own.sd != own.partner_sd]
-
-    @property
-    def steps(self) -> Vector:
-        """For differences, in `units`: each moves a predictor by about 1e-4."""
-        return 1e-4 / np.array([c.reach for c in self.fixed] + [1.0] * len(self.effects))
-
-    def guess(self) -> Vector:
-        """Coefficients that give each parameter a typical value."""
-        means = np.zeros(self.size)
-        for index, own in enumerate(self.fixed):
-            parameter = self.transitions.model.parameter(own.parameter)
-            means[index] = 0 if own.term else linked(parameter.link, parameter.guess)
-        return means
 
     def cell_values(self, coefficients: Vector, rows: program.Program | None = None) -> Vector:
         """(..., cells and slopes) from (..., coefficients). `rows` may come from `averaged`."""
@@ -154,25 +132,6 @@ class DesignMatrix:
                     mean[column] += value / len(cells)
         return mean
 
-    def loading(self, sds: Vector, angles: Vector, among: Sequence[int] | None = None) -> Vector:
-        """The matrix that turns standard normals into effects, or into some with their parents.
-
-        Each correlation is its angle's sine.
-        """
-        angle_of = {own.sd: angle for own, angle in zip(self.correlations, angles, strict=True)}
-        among = among or range(len(self.effects))
-        return dependent(self.effects, sds, angle_of, among, np.eye(len(among)))
-
-    def basis(self, components: Vector) -> Vector:
-        """Coefficients from the fixed ones in their units and standard normal effects.
-
-        `components` holds the SDs, then the correlations.
-        """
-        sds, rhos = np.split(components, [len(self.effect_sds)])
-        matrix = np.diag(self.units)
-        matrix[len(self.fixed) :, len(self.fixed) :] = self.loading(sds, np.arcsin(rhos))
-        return matrix
-
     def class_of(self, cell: Cell, label: str | None = None) -> At:
         structure = self.transitions.structure
         parameter = structure.model.parameter(cell.parameter)
@@ -192,6 +151,12 @@ class DesignMatrix:
         known = [filled(cells[index], self.gaps) for index in indices]
         known += [filled(cells[indices[row]], self.gaps, name) for row, (name, _) in gaps]
         observed = sum(cells[index] not in ahead for index in indices)
+        if not gaps and (classes := saturated_classes(self.transitions.structure, known, observed)):
+            for at, members in classes.items():
+                for row in members:
+                    self.rows[indices[row]][len(self.fixed)] = 1.0
+                self.fixed.append(Coefficient(known[0].parameter, (), at))
+            return
         coefficients, matrix, slopes = fixed_columns(self.transitions, known, observed)
         matrix[len(indices) :] -= matrix[[row for row, _ in gaps]]
         rows = [self.rows[index] for index in indices] + [{} for _ in gaps]

@@ -180,14 +180,14 @@ def dependent(
     A correlation is the sine of the angle that goes with its SD. Both may differ by column of `z`.
     """
     row_of, values = {index: row for row, index in enumerate(among)}, np.array(z, dtype=float)
-    for index, row in row_of.items():
-        effect = effects[index]
-        values[row] *= effect.scale
+    own = [effects[index] for index in among]
+    values.T[...] *= [effect.scale for effect in own]
+    for row, effect in enumerate(own):
         if effect.partner is not None:
             values[row] *= np.cos(angle_of[effect.sd])
             values[row] += np.sin(angle_of[effect.sd]) * values[row_of[effect.partner]]
         for parent, weight in effect.parents:
             values[row] += weight * values[row_of[parent]]
-    for index, row in row_of.items():
-        values[row] *= sds[effects[index].sd] if effects[index].sd >= 0 else 1
+    with_known = np.concatenate([sds, np.ones((1, *np.shape(sds)[1:]))])
+    values.T[...] *= with_known[[effect.sd for effect in own]].T
     return values

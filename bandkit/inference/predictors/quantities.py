@@ -9,6 +9,7 @@ from bandkit.inference.hmm.cells import Cell
 from bandkit.inference.hmm.classes import At, Unknown
 from bandkit.inference.hmm.rates import NodeValues
 from bandkit.inference.kernel.circuit import ZERO, Node
+from bandkit.inference.predictors.coefficients import Coefficients
 from bandkit.inference.predictors.design_matrix import DesignMatrix
 from bandkit.inference.spec.constraints import Value
 from bandkit.inference.spec.distributions import DOMAIN_OF_LINK, POSITIVE, REAL
@@ -141,7 +142,7 @@ def _is_known(at: At) -> bool:
     return not any(isinstance(value, Unknown) for _, value in at)
 
 
-def variance_components(design: DesignMatrix) -> list[Quantity]:
+def variance_components(design: Coefficients) -> list[Quantity]:
     """The SDs of random effects, then their correlations."""
     sds = [Quantity(sd.name, sd.at) for sd in design.effect_sds]
     return sds + [Quantity(own.name, own.at) for own in design.correlations]

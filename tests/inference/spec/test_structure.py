@@ -347,7 +347,8 @@ def test_an_unobservable_state():
     assert estimates(fit, "Psi")["state=away,to=2"] == pytest.approx(0.2, abs=1e-4)
 
 
-def test_too_large_a_model_is_refused():
+def test_too_large_a_model_is_refused(monkeypatch):
+    monkeypatch.setattr("bandkit.inference.predictors.columns.MAX_COEFFICIENTS", 3000)
     groups = tuple({"age": "adult", "site": str(n)} for n in range(40))
     histories = recoveries(np.full(40, 0.6), np.full(40, 0.05), groups=groups)
     with pytest.raises(UsageError, match="over 3,000 coefficients"):
