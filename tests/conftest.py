@@ -1,3 +1,4 @@
+import ctypes
 import os
 import subprocess
 from pathlib import Path
@@ -20,6 +21,13 @@ def reference():
         pytest.skip("set BANDKIT_REFERENCE_DATA to the folder of reference data")
     assert Path(folder).is_dir(), f"BANDKIT_REFERENCE_DATA names no folder: {folder}"
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def distributed():
+    if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+        pytest.skip("Dask waits for Windows' coarse clock to repeat a time, and Wine's never does")
+    return pytest.importorskip("distributed")
 
 
 @pytest.fixture

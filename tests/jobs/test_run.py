@@ -264,8 +264,7 @@ def test_a_power_analysis_follows_its_fit(project):
     assert project.run() == {"power": "done", "fit": "done"}
 
 
-def test_a_dask_cluster_gives_the_same_results(project):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_cluster_gives_the_same_results(project, distributed):
     project.write(analysis("fit", "fit", MLE, BOTH))
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

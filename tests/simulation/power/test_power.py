@@ -269,8 +269,7 @@ def test_a_killed_run_goes_on_to_the_same_result(cli, tmp_path):
     assert not journal.exists()
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(tmp_path, distributed):
     text, journal = "replicates = 100" + BROWNIE + BY_MLE, tmp_path / "out.partial.jsonl"
     local = powered(tmp_path, text)
     options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
