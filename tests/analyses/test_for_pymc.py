@@ -149,7 +149,7 @@ def test_an_extensions_odd_variables_keep_every_value(pm, tmp_path):
     posterior = bandkit.load_fit(tmp_path / "fit").posterior.mean(("chain", "draw"))
     assert posterior["twice"].to_numpy().tolist() == [10, 20, 30]
     assert posterior["square"].to_numpy().tolist() == [[1, 2], [3, 4]]
-    assert "Share of deaths reported" not in (tmp_path / "fit/report.html").read_text()
+    assert "Share of deaths reported" not in (tmp_path / "fit/report.html").read_text("utf-8")
     assert any("Fit without --extend" in own["message"] for own in result.document["warnings"])
     bandkit.fit(bandkit.Study(data=BANDS["data"], model="seber"), tmp_path / "seber")
     folders = [tmp_path / "fit", tmp_path / "seber"]
@@ -311,7 +311,7 @@ def test_the_manuals_count_model_needs_no_compiler(cli, tmp_path):
     done = cli(*line.split()[1:], "--format", "json", env=bare)
     document = validated(json.loads(done.stdout))
     assert_recovers(document, "N")
-    assert "Table of N by year" in (tmp_path / "bandkit-brownie/report.html").read_text()
+    assert "Table of N by year" in (tmp_path / "bandkit-brownie/report.html").read_text("utf-8")
     assert bandkit.load_fit(tmp_path / "bandkit-brownie").posterior["N"].dims[2:] == ("time",)
 
 

@@ -73,7 +73,7 @@ def stored(tmp_path):
 def test_result_folders_of_format_1_still_open(stored):
     for name in ("bayes", "mle"):
         (stored / name / "report.html").unlink()
-        assert "ponds" in bandkit.report(stored / name).read_text()
+        assert "ponds" in bandkit.report(stored / name).read_text("utf-8")
     saved = bandkit.load_fit(stored / "mle")
     logs = saved.problem.likelihood.per_history(saved.cells())
     assert -2 * logs @ saved.problem.histories.count == pytest.approx(saved.document["neg2loglik"])

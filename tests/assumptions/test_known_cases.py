@@ -50,7 +50,7 @@ def test_additive_harvest_under_a_doubled_reporting_rate(faults, tmp_path):
     )
     assert fit.rows["rho"].median == pytest.approx(-0.9, abs=0.05)
     assert "additive" in fit.document["checks"]["correlation"]["classes"][0]["conclusion"]
-    assert "survival with the harvest rate" in (tmp_path / "fit/report.html").read_text()
+    assert "survival with the harvest rate" in (tmp_path / "fit/report.html").read_text("utf-8")
     assert "reporting-rate-trend" in Fitted(data, "brownie", time="correlated").warnings
 
 
@@ -104,7 +104,7 @@ def test_a_posterior_with_two_modes_shows_both(faults, tmp_path):
     stays = [rival["estimates"][0]["estimate"] for rival in rivals]
     assert stays[0] < fit.rows["Psi[state=1,to=1]"].estimate < stays[1]
     assert all(rival["share_of_draws"] > 0.05 for rival in rivals)
-    for text in (fit.result.table(), (tmp_path / "fit/report.html").read_text()):
+    for text in (fit.result.table(), (tmp_path / "fit/report.html").read_text("utf-8")):
         assert all(f"{value:.4f}" in text for value in stays)
 
 
@@ -260,7 +260,7 @@ def test_a_small_slope_shows_its_digits(reference, tmp_path):
     fit = Fitted(data, "brownie", tmp_path / "fit", formula="f ~ duck_stamps", covariates=table)
     slope = fit.rows["f.duck_stamps"]
     assert 0 < slope.estimate < 1e-5
-    for text in (fit.result.table(), (tmp_path / "fit/report.html").read_text()):
+    for text in (fit.result.table(), (tmp_path / "fit/report.html").read_text("utf-8")):
         shown = [float(number) for number in re.findall(r"\b0\.0000\d+", text)]
         for figure in (slope.estimate, slope.se, slope.lower, slope.upper):
             assert pytest.approx(figure, rel=0.05) in shown

@@ -73,8 +73,10 @@ def test_demo_covers_its_true_values(tmp_path):
     assert len(result.covered) == len(errors) == 2 * (11 + 12)
     assert sum(result.covered) >= 40  # fewer has a chance under 1% with true coverage of 95%
     assert 0.5 < mean(error**2 for error in errors.values()) ** 0.5 < 1.3  # and not by being wide
-    assert "<svg" in result.report.read_text()
-    assert "Mallard survival: Manitoba, North Dakota and Saskatchewan" in result.report.read_text()
+    assert "<svg" in result.report.read_text("utf-8")
+    assert "Mallard survival: Manitoba, North Dakota and Saskatchewan" in result.report.read_text(
+        "utf-8"
+    )
     assert "simulated sample" in (tmp_path / "demo/figures/S-by-year.svg").read_text()
     assert len(fit_text(document, brief=True).splitlines()) < 20
 

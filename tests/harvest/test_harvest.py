@@ -217,7 +217,7 @@ def test_the_command_writes_a_result_folder(cli, database, tmp_path):
     assert "lincoln" in cli("harvest", "--db", database, *flags, "--out", "ducks").stdout
     document = json.loads((tmp_path / "ducks/result.json").read_text())
     jsonschema.validate(document, json.loads(bundled("schemas", "harvest.schema.json").read_text()))
-    report = (tmp_path / "ducks/report.html").read_text()
+    report = (tmp_path / "ducks/report.html").read_text("utf-8")
     assert report == harvest_page(document).html()
     assert all(text in report for text in ("Lincoln abundance", "Shot in US-AR", 'class="land"'))
     assert len(document["provenance"]["inputs"]) == 4

@@ -102,7 +102,7 @@ def test_a_new_warning_reaches_the_report_though_the_birds_are_the_same(project)
     with (project.folder / "exports/MALL.csv").open("a") as export:
         export.write("999999999,999999999,E,5,11,2003,US,US-AR,34,-91,1320,,,,,01,05\n")
     assert project.run() == {"counts": "done"}
-    assert "encounters-without-banding" in (project.out / "counts/report.html").read_text()
+    assert "encounters-without-banding" in (project.out / "counts/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -244,7 +244,7 @@ def test_a_comparison_follows_its_fits(project):
     ranks = analysis("rank", "compare", 'fits = "fit"', BOTH)
     project.write(ranks, analysis("fit", "fit", MLE, BOTH, times))
     assert len(those(project.run(), "done")) == 6
-    assert "fit-ABDU-fixed" in (project.out / "rank-ABDU/report.html").read_text()
+    assert "fit-ABDU-fixed" in (project.out / "rank-ABDU/report.html").read_text("utf-8")
     project.export("ABDU", seed=2)
     assert those(project.run(), "done") == {"rank-ABDU", "fit-ABDU-constant", "fit-ABDU-fixed"}
     assert project.entries["rank-ABDU"]["changes"]["moved"] >= 2

@@ -76,7 +76,7 @@ def test_a_damaged_result_is_refused_and_the_report_kept(results, tmp_path, dama
     (tmp_path / "report.html").write_text("earlier")
     with pytest.raises(InputError, match=re.escape(str(tmp_path))):
         report(tmp_path)
-    assert (tmp_path / "report.html").read_text() == "earlier"
+    assert (tmp_path / "report.html").read_text("utf-8") == "earlier"
 
 
 def test_estimates_follow_the_summary(results):

@@ -142,10 +142,10 @@ def test_fits_that_cannot_be_ranked_are_named(fits, tmp_path):
 def test_the_commands(cli, fits, tmp_path):
     done = cli("compare", fits / "yearly", fits / "constant", "--format", "csv", "--out", "both")
     assert [line.split(",")[0] for line in done.stdout.split()] == ["fit", "constant", "yearly"]
-    first = (tmp_path / "both/report.html").read_text()
+    first = (tmp_path / "both/report.html").read_text("utf-8")
     (tmp_path / "both/report.html").unlink()
     cli("report", "both")
-    assert (tmp_path / "both/report.html").read_text() == first
+    assert (tmp_path / "both/report.html").read_text("utf-8") == first
 
 
 @pytest.mark.bayes

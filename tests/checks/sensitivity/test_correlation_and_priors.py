@@ -88,7 +88,7 @@ def test_the_wishart_prior_changes_the_conclusion(tmp_path):
     assert wishart["rho"]["median"] > uniform["rho"]["median"] + 0.2
     assert sensitivity["conclusion_changes"]
     assert "prior-sensitive" in codes(document)
-    assert "Under each covariance prior" in (tmp_path / "out/report.html").read_text()
+    assert "Under each covariance prior" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 @pytest.mark.bayes

@@ -78,7 +78,7 @@ def test_harvest(study, tmp_path):
     ratios = marked((tmp_path / "out" / "vulnerability.csv").read_text())
     assert [row["year"] for row in ratios] == ["2001", "2004"]
     assert len(re.findall(r"^(young|adult) +2004 .*unfinished$", result.table(), re.M)) == 2
-    page = (tmp_path / "out" / "report.html").read_text()
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert page.count("do not report it") == 2
     assert "incomplete data, or no SE" in page
 
@@ -91,7 +91,7 @@ def test_fit(study, tmp_path):
         *(("f", age, year) for age in ("young", "adult") for year in (2001, 2004)),
     }
     assert re.search(r"^f +2004 +adult .* incomplete data$", result.table(), re.M)
-    page = (tmp_path / "out" / "report.html").read_text()
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert SEASON in page and ", and 3 more on incomplete data." in page
     assert ">2004*</th>" in page and ">2001*</td>" in page and ">2004*</text>" in page
 
@@ -106,7 +106,7 @@ def test_compare(study, tmp_path):
         assert codes.count("seasons-beyond-data") == codes.count("cohorts-never-seen") == 1
         assert re.search(r"^f +2004 .* incomplete data$", result.table(), re.M)
         assert not re.search(r"^f +2002 .* incomplete data$", result.table(), re.M)
-        html = (tmp_path / "out" / "report.html").read_text()
+        html = (tmp_path / "out" / "report.html").read_text("utf-8")
         assert "incomplete data</td>" in html
         crosses = re.findall(r'class="doubtful"></path></svg>([^<]*)', html)
         assert crosses
