@@ -25,8 +25,10 @@ test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -m slow $(PYTEST_ARGS)
 
 # Tests the oldest release of each dependency that pyproject.toml allows. Needs Python 3.11.
+# The schemas and the command reference are laid out by the pinned releases, so are not compared.
 test-lowest: build/lowest.txt
-	$(MAKE) VENV=.venv-lowest CONSTRAINTS=$< test
+	PYTEST_ADDOPTS="-k 'not every_schema_is_that and not command_reference_is_current'" \
+		$(MAKE) VENV=.venv-lowest CONSTRAINTS=$< test
 
 build/lowest.txt: pyproject.toml
 	mkdir -p build
