@@ -9,12 +9,14 @@ from bandkit.documents.common import InputFile
 from bandkit.documents.provenance import file_input, is_extended
 from bandkit.documents.warnings import Caution, WarningCode
 from bandkit.errors import UsageError, blaming, did_you_mean
+from bandkit.histories.individual import at_large
 from bandkit.inference.spec.options import Sampling
 from bandkit.resources import bundled
 from bandkit.simulation.birds.simulator import ScenarioSimulator
 from bandkit.simulation.options import Scenarios
 from bandkit.simulation.scenarios.reading import read_scenarios
 from bandkit.simulation.scenarios.scenario import Experiment, FitPlan, Scenario, parse_scale
+from bandkit.simulation.truth.covariates import FittedBirds
 from bandkit.simulation.truth.fitted import fitted_values
 
 _REPLICATES = 100
@@ -77,8 +79,12 @@ def _from_fit(folder: Path, effects: tuple[str, ...]) -> tuple[Experiment, list[
     rows = document["estimates"] + document["coefficients"]
     truth = fitted_values(problem, cells.reshape(-1, cells.shape[-1]), rows, effects)
     plan = FitPlan(document["model"], problem.spec, Sampling(), (), truth.auxiliary)
-    scenario = Scenario("fitted", problem.transitions.layout, truth, (plan,)).scaled({})
-    histories = problem.histories
+    layout, histories = problem.transitions.layout, problem.histories
+    birds = FittedBirds.of(problem.transitions) if layout.birds else None
+    scenario = Scenario("fitted", layout, truth, (plan,), marked_birds=birds).scaled({})
+    unwatched = (
+        problem.transitions.model.monitored and (at_large(histories) > histories.primaries).any()
+    )
     doubts: dict[WarningCode, tuple[object, str]] = {
         "source-not-converged": (
             not document["diagnostics"]["converged"],
@@ -106,9 +112,12 @@ def _from_fit(folder: Path, effects: tuple[str, ...]) -> tuple[Experiment, list[
             "look worse than with its data.",
         ),
         "gaps-not-simulated": (
-            histories.removed.any() or (histories.captured < 0).any(),
+            histories.removed.any() or (histories.captured < 0).any() or unwatched,
             "The data have birds not released again, or occasions not sampled. The simulation has "
-            "neither, so precision will look somewhat better.",
+            "neither, so precision will look somewhat better."
+            if not unwatched
+            else "The data have birds that were not watched in every interval. Simulated birds are "
+            "watched until they die or the study ends, so precision will look better.",
         ),
     }
     warnings = [Caution(code, message) for code, (holds, message) in doubts.items() if holds]

@@ -19,12 +19,17 @@ from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.history_csv import history_csv_text
 from bandkit.histories.formats.inp.writer import inp_text
 from bandkit.histories.formats.marray_csv import marray_csv_text
-from bandkit.histories.reduction import to_marray
+from bandkit.histories.reduction import merge_equal_rows, to_marray
 from bandkit.progress import SILENT, Progress
 from bandkit.reports.blocks.estimate_rows import labelled_csv
 from bandkit.reports.results.simulation_text import simulation_text
 from bandkit.simulation.birds.realised import realised_rates, yearly_moments
-from bandkit.simulation.birds.simulator import ScenarioSimulator, count_data, withheld
+from bandkit.simulation.birds.simulator import (
+    ScenarioSimulator,
+    check_withheld,
+    count_data,
+    withheld,
+)
 from bandkit.simulation.options import SimulateOptions
 from bandkit.simulation.scenarios.scenario import Scenario
 from bandkit.simulation.truth.table import truth_rows
@@ -65,6 +70,8 @@ def simulate(
     if out is not None:
         check_replaceable(Path(out), TRUTH)
     loaded = load_experiment(options)
+    for simulator in loaded.simulators:
+        _check_form(simulator, options)
     count = options.replicates or 1
     runs = [(simulator, n) for simulator in loaded.simulators for n in range(1, count + 1)]
     made = []
@@ -93,15 +100,31 @@ def simulate(
     return result
 
 
+def _check_form(simulator: ScenarioSimulator, options: SimulateOptions) -> None:
+    model = simulator.transitions.model
+    check_withheld(model, options.withhold)
+    if options.write not in (None, "histories", "inp") and (
+        simulator.scenario.marked_birds or model.monitored
+    ):
+        lost = (
+            "the intervals in which a bird is watched" if model.monitored else "covariates of birds"
+        )
+        raise UsageError(
+            f"--write {options.write} has no place for {lost}, which the scenario "
+            f"'{simulator.scenario.name}' has. Write histories or inp."
+        )
+
+
 def _dataset(
     simulator: ScenarioSimulator, replicate: int, withhold: tuple[str, ...]
 ) -> tuple[CaptureHistories, SimulatedDataset]:
     scenario, truth = simulator.scenario, simulator.truth(replicate)
-    whole = simulator.histories(truth, replicate)
+    birds = simulator.replicate(truth, replicate)
+    whole = birds.run()
     rng = stream(scenario.seed, "hidden paths", scenario.name, replicate)
-    rates = realised_rates(simulator.rate_tables, truth.cells, whole, rng)
-    histories = withheld(whole, withhold)
-    counts = zip(histories.groups, count_data(histories), strict=True)
+    rates = realised_rates(simulator.rate_tables, birds, whole, rng)
+    histories = withheld(merge_equal_rows(whole), withhold)
+    counts = zip(histories.groups, count_data(histories, simulator.transitions.model), strict=True)
     return histories, {
         "scenario": scenario.name,
         "replicate": replicate,
@@ -127,9 +150,8 @@ def _write(
     stem: Path,
 ) -> list[str]:
     model, scenario = simulator.transitions.model, simulator.scenario
-    form = options.write or (
-        "histories" if model.uses_recaptures or model.uses_resightings else "marray"
-    )
+    is_live = model.uses_recaptures or model.uses_resightings or model.monitored
+    form = options.write or ("histories" if is_live or histories.individual else "marray")
     exports = []
     if form == "marray":
         ending, text = "_marray.csv", marray_csv_text(to_marray(histories))

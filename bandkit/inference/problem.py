@@ -73,10 +73,12 @@ def build_problem(
     auxiliary: Auxiliary | None = None,
     *,
     first_release: bool = False,
+    reference: CaptureHistories | None = None,
 ) -> Problem:
     """Unless `auxiliary` holds the covariates, they are read from the file that `spec` names.
 
     `first_release` asks for the model as release 0.1 had it, to read a result of that release.
+    `reference` birds set the individual covariates' means and knots, in place of the data's own.
     """
     spec.check_covariance_prior()
     model = model_for(histories, spec)
@@ -84,6 +86,7 @@ def build_problem(
     check_support(model, histories, spec)
     histories, warnings = reduced_for(model, histories, spec)
     layout = StudyLayout.of(histories)
+    layout = replace(layout, birds=reference) if reference and layout.birds else layout
     auxiliary = supported(model, layout, spec, auxiliary or Auxiliary())
     auxiliary = with_covariates(auxiliary, spec, layout)
     transitions = Transitions(resolve_structure(model, layout, spec, auxiliary), layout)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from bandkit.arrays import Vector, distinct_rows
 from bandkit.errors import InputError
 from bandkit.histories.captures import NOT_SAMPLED, CaptureHistories
+from bandkit.histories.individual import yearly_columns
 from bandkit.histories.reduction import merge_equal_rows
 from bandkit.inference.hmm.birds import BirdTapes, normal_grid
 from bandkit.inference.hmm.forward import (
@@ -28,20 +29,7 @@ def simulate_histories(
     tables: RateTables, cells: Vector, rng: np.random.Generator | None
 ) -> CaptureHistories:
     """Simulate the layout's cohorts; or without `rng`, give each history's expected count."""
-    layout, simulator = tables.transitions.layout, HistorySimulator(tables, cells, rng)
-    for occasion in range(len(layout.years)):
-        simulator.mark(occasion)
-        simulator.pass_interval(occasion)
-        if occasion + 1 < len(layout.years):
-            simulator.reach(occasion + 1)
-    rows = {k: v for k, v in simulator.rows.items() if k not in ("kind", "belief", "profile")}
-    shared = {k: v for k, v in vars(layout).items() if k not in ("marked", "birds")}
-    bird = simulator.marked["bird"][simulator.rows["profile"]]
-    individual = {k: v[bird] for k, v in layout.birds.individual.items()} if layout.birds else {}
-    removed = np.zeros(len(bird), dtype=bool)
-    return merge_equal_rows(
-        CaptureHistories(**shared, **rows, removed=removed, individual=individual)
-    )
+    return merge_equal_rows(HistorySimulator(tables, cells, rng).run())
 
 
 class HistorySimulator:
@@ -50,17 +38,55 @@ class HistorySimulator:
     So the cost follows distinct histories, and not birds. A row's `belief` is given its history.
     """
 
-    def __init__(self, tables: RateTables, cells: Vector, rng: np.random.Generator | None) -> None:
+    def __init__(
+        self,
+        tables: RateTables,
+        cells: Vector,
+        rng: np.random.Generator | None,
+        birds: CaptureHistories | None = None,
+    ) -> None:
+        """`birds` are marked in place of the layout's, with their own covariates."""
         self._tables, self._cells, self._rates, self._rng = tables, cells, tables(cells), rng
         self._layout = tables.transitions.layout
+        self._banded = birds or self._layout.birds
+        self._covariates = (
+            tables.transitions.features.of_birds(self._banded) if self._banded else {}
+        )
         self._starts = np.cumsum((0, *self._layout.secondaries))
         self.marked = self._marked()
         """A row for each profile: birds that are alike in all that decides their rates."""
-        self._birds = self._tapes(self.marked["bird"], self.marked["effects"])
+        self.tapes = self._tapes(self.marked["bird"], self.marked["effects"])
+        """Their rows are the profiles."""
         self.rows: dict[str, Any] = {}
 
+    def run(self) -> CaptureHistories:
+        """The histories of `rows`, in which birds of different profiles stay apart."""
+        layout = self._layout
+        for occasion in range(len(layout.years)):
+            self.mark(occasion)
+            self.pass_interval(occasion)
+            if occasion + 1 < len(layout.years):
+                self.reach(occasion + 1)
+        rows = {k: v for k, v in self.rows.items() if k not in ("kind", "belief", "profile")}
+        shared = {k: v for k, v in vars(layout).items() if k not in ("marked", "birds")}
+        bird = self.marked["bird"][self.rows["profile"]]
+        individual = {name: values[bird] for name, values in self._columns().items()}
+        removed = np.zeros(len(bird), dtype=bool)
+        return CaptureHistories(**shared, **rows, removed=removed, individual=individual)
+
+    def _columns(self) -> dict[str, Vector]:
+        """With the values that were used: a simulated bird may outlive the real one's record."""
+        columns = dict(self._banded.individual) if self._banded else {}
+        for name, by_year in yearly_columns(columns).items():
+            for used, year in zip(
+                self._covariates.get(name, np.empty(0)).T, self._layout.years, strict=False
+            ):
+                if year in by_year:
+                    columns[by_year[year]] = np.where(np.isnan(used), columns[by_year[year]], used)
+        return columns
+
     def _marked(self) -> dict[str, Any]:
-        transitions, birds = self._tables.transitions, self._layout.birds
+        transitions, birds = self._tables.transitions, self._banded
         if birds is None:
             group, first, state = np.nonzero(self._layout.marked)
             count = self._layout.marked[group, first, state]
@@ -88,9 +114,8 @@ class HistorySimulator:
         return self.rows | {"effects": grid.points.T[point]}
 
     def _tapes(self, bird: NDArray, effects: Vector) -> BirdTapes:
-        transitions, birds = self._tables.transitions, self._layout.birds
-        values = transitions.features.of_birds(birds) if birds else {}
-        own = {name: column[bird] for name, column in values.items()}
+        transitions = self._tables.transitions
+        own = {name: column[bird] for name, column in self._covariates.items()}
         return BirdTapes(transitions, transitions.circuit, own, effects)
 
     def mark(self, occasion: int) -> None:
@@ -136,14 +161,16 @@ class HistorySimulator:
         return self._own_rates(occasion).intervals
 
     def _own_rates(self, occasion: int) -> Rates:
-        """Arrays that end in an axis of rows."""
-        kind = self.rows["kind"]
-        if not self._birds.differ:
+        return self.rates_of(self.rows["kind"], self.rows["profile"], occasion)
+
+    def rates_of(self, kind: NDArray, profile: NDArray, occasion: int) -> Rates:
+        """Arrays that end in an axis of these birds."""
+        if not self.tapes.differ:
             return Rates.of([table[..., kind, occasion] for table in self._rates.tables])
         nodes = [table[..., occasion] for table in self._tables.nodes.tables]
         flat = [table.reshape(-1, table.shape[-1]) for table in nodes]
-        cases, profile = np.concatenate(flat).T, self.rows["profile"]
-        values = self._birds.all_values(self._cells[None], cases, kind, profile)[0].T
+        cases = np.concatenate(flat).T
+        values = self.tapes.all_values(self._cells[None], cases, kind, profile)[0].T
         parts = np.split(values, np.cumsum([len(table) for table in flat[:-1]]))
         return Rates.of(
             [own.reshape(*t.shape[:-1], len(kind)) for own, t in zip(parts, nodes, strict=True)]
@@ -174,7 +201,11 @@ class HistorySimulator:
         """Divide each row among outcomes, 0 being none of `seen`, and give each new row's."""
         chances = np.column_stack([1 - np.sum(seen, axis=0), *seen])
         if chances.min(initial=0) < -1e-9:
-            raise InputError("These rates are impossible: survival and recovery add up to over 1.")
+            advice = " That is so of some birds only. In seber's form, with r, it cannot happen."
+            raise InputError(
+                "These rates are impossible: survival and recovery add up to over 1."
+                + advice * bool(self._tables.transitions.slopes)
+            )
         chances = np.clip(chances, 0, 1)
         chances /= chances.sum(axis=1, keepdims=True)
         count = self.rows["count"]

@@ -1,17 +1,21 @@
 """A scenario made ready: each replicate's true values and data."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bandkit.arrays import Vector
 from bandkit.errors import InputError, UsageError, did_you_mean
 from bandkit.histories import reduction
 from bandkit.histories.captures import CaptureHistories
+from bandkit.inference.hmm.birds import normal_grid
 from bandkit.inference.hmm.forward import NOTHING
 from bandkit.inference.hmm.rates import RateTables
-from bandkit.inference.hmm.simulator import simulate_histories
+from bandkit.inference.hmm.simulator import HistorySimulator
 from bandkit.inference.predictors.quantities import Quantity
+from bandkit.models.declaration import Model
 from bandkit.simulation.scenarios.scenario import RELEASES, Scenario
 from bandkit.simulation.truth.values import Truth, TruthSource, stream
 
@@ -34,8 +38,8 @@ class ScenarioSimulator:
                 f"'{name}' cannot be scaled, only {', '.join(known)}.{did_you_mean(name, known)}"
             )
         links = [transitions.model.parameter(cell.parameter).link for cell in transitions.cells]
-        self._is_chance = np.array(links) == "logit"
-        self._factors = np.ones(len(transitions.cells))
+        self._is_chance = np.array(links + [""] * len(transitions.slopes)) == "logit"
+        self._factors = np.ones(len(self._is_chance))
         self._factors[: len(free)] = [scenario.scale.get(cell.parameter, 1) for cell in free]
 
     def truth(self, replicate: int) -> Truth:
@@ -62,11 +66,43 @@ class ScenarioSimulator:
             for name, value in drawn.nominal.items()
             if name.parameter.partition(".")[0] not in self.scenario.scale
         }
-        return Truth(cells, nominal)
+        return Truth(cells, nominal, drawn.of_birds)
 
     def histories(self, truth: Truth, replicate: int) -> CaptureHistories:
-        rng = stream(self.scenario.seed, "birds", self.scenario.name, replicate)
-        return simulate_histories(self.rate_tables, truth.cells, rng)
+        return reduction.merge_equal_rows(self.replicate(truth, replicate).run())
+
+    def replicate(self, truth: Truth, number: int) -> HistorySimulator:
+        scenario = self.scenario
+        return self.drawn(truth.cells, stream(scenario.seed, "birds", scenario.name, number))
+
+    def drawn(self, cells: Vector, rng: np.random.Generator) -> HistorySimulator:
+        source, layout = self.scenario.marked_birds, self.scenario.layout
+        birds = source.draw(layout, rng) if source else None
+        return HistorySimulator(self.rate_tables, cells, rng, birds)
+
+    def expected(self, cells: Vector) -> HistorySimulator:
+        """With fractions of birds, in place of draws."""
+        return HistorySimulator(self.rate_tables, cells, None, self._typical)
+
+    @cached_property
+    def profiles(self) -> float:
+        """How many kinds of bird `expected` tells apart in the average cohort."""
+        transitions, cohorts = self.transitions, np.count_nonzero(self.scenario.layout.marked)
+        birds = len(self._typical.count) / cohorts if self._typical else 1
+        return birds * transitions.structure.mixtures * len(normal_grid(transitions).weights)
+
+    @cached_property
+    def _typical(self) -> CaptureHistories | None:
+        source = self.scenario.marked_birds
+        return source.typical(self.scenario.layout) if source else None
+
+
+def check_withheld(model: Model, kinds: tuple[str, ...]) -> None:
+    if model.monitored and {"recaptures", "recoveries"} & {*kinds}:
+        raise UsageError(
+            f"{model.name} has only the watching of birds and their deaths, so it can do without "
+            "neither recaptures nor recoveries. Withhold nothing."
+        )
 
 
 def withheld(histories: CaptureHistories, kinds: tuple[str, ...]) -> CaptureHistories:
@@ -80,11 +116,11 @@ def withheld(histories: CaptureHistories, kinds: tuple[str, ...]) -> CaptureHist
     return reduction.merge_equal_rows(histories) if kinds else histories
 
 
-def count_data(histories: CaptureHistories) -> Counts:
+def count_data(histories: CaptureHistories, model: Model) -> Counts:
     """By group: Deane's summary of the m-array, and the live encounters."""
     marray = reduction.to_marray(histories)
     live = {
-        "recaptures": (histories.primaries > 0).sum(axis=1) - 1,
+        "recaptures": ((histories.primaries > 0).sum(axis=1) - 1) * (not model.monitored),
         "resightings": histories.resighted.sum(axis=1),
     }
     return [

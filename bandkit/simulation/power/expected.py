@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 from bandkit.arrays import Vector
 from bandkit.documents.simulation import Performance
 from bandkit.histories.captures import CaptureHistories
+from bandkit.histories.reduction import merge_equal_rows
 from bandkit.inference.estimates import Z95, derivatives
-from bandkit.inference.hmm.simulator import simulate_histories
 from bandkit.inference.mle import identifiability
 from bandkit.inference.mle.information import Information
 from bandkit.inference.mle.optimisation import (
@@ -22,6 +22,7 @@ from bandkit.inference.mle.optimisation import (
     penalised,
     transformed,
 )
+from bandkit.inference.predictors.mixtures import Relabelling
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.problem import Problem
 from bandkit.simulation.birds.simulator import Counts, ScenarioSimulator, count_data, withheld
@@ -31,6 +32,8 @@ from bandkit.simulation.scenarios.scenario import FitPlan, Scenario
 from bandkit.simulation.truth.values import stream
 
 MAX_EXACT_HISTORIES, STAND_IN_BIRDS = 50_000, 100_000
+_MAX_ROWS = 1_000_000
+"""Of unequal birds, each kind of which has every history."""
 _AVERAGED: Final = ("truth", "median", "bias", "rmse", "se", "cv")
 MAX_FACTOR = 1e4
 """No target is worth more than this many times the releases."""
@@ -61,17 +64,18 @@ def is_exact(simulator: ScenarioSimulator) -> bool:
         histories *= 1 + ways * model.uses_recaptures
         histories += ways * layout.marked[:, occasion].any(axis=1).sum()
         histories *= 1 + model.uses_resightings
-    return bool(histories <= MAX_EXACT_HISTORIES)
+    rows = histories * simulator.profiles * (len(layout.years) if model.uses_recoveries else 1)
+    return bool(histories <= MAX_EXACT_HISTORIES and (simulator.profiles == 1 or rows <= _MAX_ROWS))
 
 
 def expected_histories(simulator: ScenarioSimulator, cells: Vector) -> CaptureHistories:
     """Each history's expected count; or if they are too many, a large study weighted down."""
     if is_exact(simulator):
-        return simulate_histories(simulator.rate_tables, cells, None)
+        return merge_equal_rows(simulator.expected(cells).run())
     scenario = simulator.scenario
     factor = int(np.ceil(STAND_IN_BIRDS / scenario.layout.marked.sum()))
     large = ScenarioSimulator(scenario.scaled({"releases": factor}))
-    histories = simulate_histories(large.rate_tables, cells, stream(scenario.seed, "stand-in"))
+    histories = merge_equal_rows(large.drawn(cells, stream(scenario.seed, "stand-in")).run())
     return replace(histories, count=histories.count / factor)
 
 
@@ -81,7 +85,10 @@ def run_expected(task: ExpectedFit) -> ExpectedResult:
     histories = expected_histories(trial.simulator, truth.cells)
     problem = trial.problem.with_histories(withheld(histories, task.plan.withhold))
     with threadpool_limits(1):
-        mode = find_modes(problem.likelihood, 4, stream(task.scenario.seed, "starts"))[0]
+        is_mixed = problem.transitions.structure.mixtures > 1
+        rng = stream(task.scenario.seed, "starts")
+        mode = find_modes(problem.likelihood, 12 if is_mixed else 4, rng)[0]
+        mode = replace(mode, point=Relabelling(design).ordered(mode.point)) if is_mixed else mode
         found = identifiability.assess(problem, mode.point)
         components = np.nan_to_num(trial.targets.components(truth))
         precision = _Precision(problem, mode.point, design.basis(components))
@@ -118,7 +125,8 @@ def run_expected(task: ExpectedFit) -> ExpectedResult:
         }
         if needed is not None:
             rows[row]["birds_per_year"] = needed[index] if is_rate else np.nan
-    return ExpectedResult(rows, mode.converged, count_data(histories))
+    counts = count_data(histories, trial.simulator.transitions.model)
+    return ExpectedResult(rows, mode.converged, counts)
 
 
 def average_years(rows: dict[Quantity, Performance]) -> Iterator[Performance]:

@@ -47,7 +47,7 @@ def is_yearly(row: Quantity) -> bool:
 
 def _over_years(row: Quantity) -> Quantity:
     """The class of a yearly cell. Numeric labels, other than these few, follow the year."""
-    steady = ("secondary", "young", "direct", "cohort")
+    steady = ("secondary", "young", "direct", "cohort", "mixture", "c")
     at = tuple(pair for pair in row.at if type(pair[1]) is str or pair[0] in steady)
     return Quantity(row.parameter, at)
 

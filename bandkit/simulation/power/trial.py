@@ -16,7 +16,12 @@ from bandkit.inference.spec.constraints import parse_fix, parse_target
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.models import declared
 from bandkit.models.declaration import ROLE_OF_ENCOUNTER
-from bandkit.simulation.birds.simulator import ScenarioSimulator, count_data, withheld
+from bandkit.simulation.birds.simulator import (
+    ScenarioSimulator,
+    check_withheld,
+    count_data,
+    withheld,
+)
 from bandkit.simulation.power.targets import Targets
 from bandkit.simulation.scenarios.scenario import FitPlan, Scenario, fingerprint
 from bandkit.simulation.truth.values import stream
@@ -33,9 +38,11 @@ class Trial:
         # Always the first replicate's data, so that every worker builds the same problem.
         first = withheld(simulator.histories(simulator.truth(1), 1), plan.withhold)
         spec = _without(plan.spec, plan.withhold)
-        self.problem = build_problem(first, spec, plan.auxiliary)
+        # The fit gives its estimates at the same covariates as the truth, in every replicate.
+        reference = simulator.scenario.layout.birds
+        self.problem = build_problem(first, spec, plan.auxiliary, reference=reference)
         self.priors = Priors(self.problem.design, spec)
-        self.targets = Targets(simulator.transitions, self.problem)
+        self.targets = Targets(simulator, self.problem)
 
     def run(self, replicate: int) -> ReplicateRecord:
         """Data that cannot be made or fitted give a record with an `error`."""
@@ -44,7 +51,7 @@ class Trial:
         try:
             truth = self.simulator.truth(replicate)
             histories = self.simulator.histories(truth, replicate)
-            record["data"] = count_data(histories)
+            record["data"] = count_data(histories, self.simulator.transitions.model)
             seed = stream(scenario.seed, "fit", scenario.name, self.plan.name, replicate)
             fit = fit_problem(
                 self.problem.with_histories(withheld(histories, self.plan.withhold)),
@@ -80,6 +87,7 @@ def _without(spec: ModelSpec, kinds: tuple[str, ...]) -> ModelSpec:
     if not kinds:
         return spec
     model = declared(str(spec.model), spec.recovery, resightings=True)
+    check_withheld(model, kinds)
     if "recaptures" in kinds and model.uses_secondaries:
         raise UsageError(f"{model.name} cannot do without recaptures. Fit seber or barker instead.")
     gone = {name for kind in kinds for name in model.with_role(ROLE_OF_ENCOUNTER[kind])}

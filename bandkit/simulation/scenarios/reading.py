@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from bandkit.simulation.scenarios.fits import named_fit, true_fit
 from bandkit.simulation.scenarios.releases import parse_releases
 from bandkit.simulation.scenarios.scenario import Experiment, Scenario
 from bandkit.simulation.scenarios.tables import FitTable, ScenarioFileTable, ScenarioTable
+from bandkit.simulation.truth.covariates import stated_covariates
 from bandkit.simulation.truth.rules import parse_rule
 from bandkit.simulation.truth.stated import StatedValues
 
@@ -106,6 +108,8 @@ def _scenario(table: ScenarioTable, document: ScenarioFileTable, path: Path) -> 
     domains = {p.name: DOMAIN_OF_LINK[p.link] for p in declared(str(spec.model)).parameters}
     rules = tuple(parse_rule(key, value, domains) for key, value in table.truth.items())
     truth, layout = StatedValues(spec, rules, table.year_effects), _layout(table, spec)
+    birds = stated_covariates(table.individual, layout) if table.individual else None
+    layout = replace(layout, birds=birds.reference(layout)) if birds else layout
     by_name = {fit.name: fit for fit in document.fit}
     for name in table.fits:
         if name not in by_name:
@@ -113,9 +117,8 @@ def _scenario(table: ScenarioTable, document: ScenarioFileTable, path: Path) -> 
     chosen = [by_name[name] for name in dict.fromkeys(table.fits or by_name)]
     fits = tuple(named_fit(fit, spec, layout, path) for fit in chosen) or (true_fit(truth, layout),)
     fieldwork = table.fieldwork.given() if table.fieldwork else {}
-    return Scenario(table.name, layout, truth, fits, document.seed, {}, fieldwork).scaled(
-        table.scale
-    )
+    scenario = Scenario(table.name, layout, truth, fits, document.seed, {}, fieldwork, birds)
+    return scenario.scaled(table.scale)
 
 
 def _layout(table: ScenarioTable, spec: ModelSpec) -> StudyLayout:

@@ -13,6 +13,7 @@ from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec, Sampling
 from bandkit.settings import Settings
+from bandkit.simulation.truth.covariates import MarkedBirds
 from bandkit.simulation.truth.fitted import FittedValues
 from bandkit.simulation.truth.stated import StatedValues
 
@@ -42,6 +43,8 @@ class Scenario:
     """Factors on the true values of parameters."""
     fieldwork: dict[str, Any] = field(default_factory=dict)
     """What exports record beside the histories: a file's [fieldwork] table."""
+    marked_birds: MarkedBirds | None = None
+    """Where individual covariates come from. `layout.birds` only sets their means and knots."""
 
     def scaled(self, factors: dict[str, float]) -> "Scenario":
         """With the releases, or some parameters' true values, multiplied."""

@@ -18,6 +18,7 @@ from bandkit.simulation.truth.stated import YearEffects
 
 FORMAT_VERSION = 1
 MAX_SCENARIOS, MAX_FITS, MAX_YEARS, MAX_SECONDARIES, MAX_STATES = 200, 50, 150, 12, 12
+MAX_COVARIATES = 20
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.+-]{0,59}$")]
 Years = Annotated[
@@ -44,6 +45,7 @@ class StructureKeys(TomlTable):
     share: Several = ()
     age_classes: int | None = None
     age_bins: Several = ()
+    mixtures: int | None = None
     recovery: RecoveryForm | None = None
 
 
@@ -94,11 +96,18 @@ class DesignKeys(StructureKeys):
         description="Birds newly banded a year: a number, a list, { repeat = [...] }, or a table "
         'of those by group, such as young or "adult,sex=F,state=A".',
     )
+    individual: dict[str, Any] = Field(
+        {},
+        max_length=MAX_COVARIATES,
+        description='Individual covariates: a distribution such as "normal(1200,100)", or '
+        '{ yearly = "normal(0,1)" } for a new value each year.',
+    )
     truth: dict[str, Any] = Field(
         {},
         max_length=2000,
         description='By parameter or cells, such as "S[age=young]": a number, a yearly list, a '
-        "distribution, { mean, sd }, { mean, sd, ar1 }, { first, sd } or { of, times }.",
+        "distribution, { mean, sd }, { mean, sd, ar1 }, { first, sd } or { of, times }. "
+        '"S.mass" is a slope, and "S.sd.bird" an SD among birds.',
     )
     year_effects: YearEffects = Field(
         "each",

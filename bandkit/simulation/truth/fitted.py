@@ -20,13 +20,14 @@ from bandkit.inference.spec.constraints import parse_target
 from bandkit.inference.spec.distributions import DOMAIN_OF_LINK
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
-from bandkit.inference.spec.structure import resolve_structure
+from bandkit.inference.spec.structure import Structure, resolve_structure
 from bandkit.models import declared
-from bandkit.models.declaration import Model
+from bandkit.models.declaration import PI
 from bandkit.simulation.truth.linear_scale import LinearScale
+from bandkit.simulation.truth.rules import BIRD_SD
 from bandkit.simulation.truth.values import Truth, stream
 
-_LARGEST_EFFECT = 1e3
+_LARGEST_EFFECT, _NO_SD = 1e3, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,12 @@ class FittedTruth:
         self._nominal = {
             row: value for row, value in pairs if row.parameter.endswith((".mean", ".first"))
         }
-        for coefficient, value in zip(design.fixed, values.fixed.tolist(), strict=True):
-            if coefficient.term:
-                self._nominal[Quantity(coefficient.name, coefficient.at)] = value
+        self._of_birds: dict[Quantity, float] = {}
+        for own, value in zip(design.fixed, values.fixed.tolist(), strict=True):
+            if own.is_sd or any(map(self.transitions.structure.is_individual, own.term)):
+                self._of_birds[Quantity(own.name, own.at)] = np.exp(value) if own.is_sd else value
+            elif own.term:
+                self._nominal[Quantity(own.name, own.at)] = value
         self._nominal.update(zip(variance_components(design), values.components, strict=True))
 
     def draw(self, seed: int, replicate: int) -> Truth:
@@ -74,7 +78,7 @@ class FittedTruth:
         point, rng = np.concatenate([self._fixed, effects]), stream(seed, "outside", replicate)
         for index, given in self._design.outside.items():  # so that the table errs as its SEs say
             point[index] = logit(given.beta.draw(rng, 1)[0])
-        return Truth(self._design.cell_values(point), self._nominal)
+        return Truth(self._design.cell_values(point), self._nominal, self._of_birds)
 
 
 def fitted_values(
@@ -88,11 +92,11 @@ def fitted_values(
     values = np.zeros(len(names))
     values[:size] = scale.split(scale.link(cells).mean(axis=0))[:size]
     for index, name in enumerate(names):
-        if not name.parameter.endswith(".mean"):
+        if not name.parameter.endswith((".mean", f".{BIRD_SD}")):
             values[index] = reported[name.parameter, frozenset(name.at)]["median"]
     for text in effects:
-        covered, value = _effect(text, names, problem.transitions.model)
-        values[covered] = value
+        covered, value = _effect(text, names, problem.transitions.structure)
+        values[covered] = np.log(max(value, _NO_SD)) if covered[0] in design.bird_sds else value
     structure = problem.transitions.structure
     return FittedValues(
         problem.spec,
@@ -104,7 +108,7 @@ def fitted_values(
     )
 
 
-def _effect(text: str, names: list[Quantity], model: Model) -> tuple[list[int], float]:
+def _effect(text: str, names: list[Quantity], structure: Structure) -> tuple[list[int], float]:
     target, right = parse_target(text, "--effect", "'rho=-0.8' or 'S.ponds=0.2'")
     name = target.name if "." in target.name or target.name == "rho" else f"{target.name}.mean"
     name = name.replace(".first", ".mean")
@@ -119,7 +123,12 @@ def _effect(text: str, names: list[Quantity], model: Model) -> tuple[list[int], 
             f"--effect '{text}' matches no parameter of the fit, which has {', '.join(known)}."
             f"{did_you_mean(name, [] if name in known else known)}"
         )
-    kind = name.split(".")[name != "rho"]
+    if name == f"{PI.name}.mean" and structure.mixtures > 2:
+        raise UsageError(
+            f"--effect '{text}': with over two classes, one share moves the others. State them all "
+            "in a scenario file."
+        )
+    kind, model = name.split(".")[name != "rho"], structure.model
     link = model.parameter(name.partition(".")[0]).link if kind == "mean" else "identity"
     ranges = {"mean": DOMAIN_OF_LINK[link], "sd": (0, 5), "rho": (-1, 1), "ar1": (-1, 1)}
     low, high = ranges.get(kind, (-_LARGEST_EFFECT, _LARGEST_EFFECT))

@@ -21,9 +21,19 @@ class LinearScale:
         self._links = np.array([transitions.model.parameter(c.parameter).link for c in free])
         self._is_shared = np.array([cell in siblings for cell in free])
         self._reference = [transitions.index[siblings.get(cell, (cell,))[0]] for cell in free]
+        self._first_slope, slopes = len(transitions.cells), transitions.slopes
+        self._is_sd = np.array([own.feature < 0 for own in slopes], dtype=bool)
+        self._spreads = [transitions.features.sd(f) if f >= 0 else 1.0 for _, f in slopes]
+        self._parameters = np.array([c.parameter for c in (*free, *(free[c] for c, _ in slopes))])
 
     def link(self, cells: Vector) -> Vector:
-        """(..., free cells): predictors; for Psi and tau, log ratios to the reference cell."""
+        """(..., free cells and slopes): predictors, slopes per SD, and the logs of birds' SDs."""
+        slopes = cells[..., self._first_slope :]
+        slopes = np.where(self._is_sd, np.log(np.maximum(slopes, _EDGE)), slopes * self._spreads)
+        return np.concatenate([self.predictors(cells), slopes], axis=-1)
+
+    def predictors(self, cells: Vector) -> Vector:
+        """(..., free cells). For Psi, tau and pi they are log ratios to the reference cell."""
         low = np.where(self._links == "identity", -np.inf, _EDGE)
         high = np.where(self._links == "logit", 1 - _EDGE, np.inf)
         free = np.clip(cells[..., : len(self._reference)], low, high)

@@ -9,6 +9,7 @@ from bandkit.inference.spec.constraints import Target, parse_target
 from bandkit.inference.spec.distributions import (
     CORRELATION,
     PROBABILITY,
+    REAL,
     Bounds,
     Distribution,
     parse_distribution,
@@ -17,7 +18,7 @@ from bandkit.inference.spec.distributions import (
 Amount = float | Distribution
 """A number, or a distribution from which each replicate draws one."""
 
-RHO = "rho"
+RHO, BIRD_SD = "rho", "sd.bird"
 _SD = (0, 5)
 
 
@@ -48,6 +49,21 @@ class TruthRule:
     target: Target
     value: Amount | tuple[float, ...] | RandomYears | Multiple
 
+    @property
+    def parameter(self) -> str:
+        return self.target.name.partition(".")[0]
+
+    @property
+    def term(self) -> str:
+        """The individual covariate whose slope it sets, or `BIRD_SD`. Empty for a rate."""
+        return self.target.name.partition(".")[2]
+
+    def matches_nothing(self) -> UsageError:
+        return UsageError(
+            f"[truth] {self.key} matches no cell. Check its labels, which are "
+            "case-sensitive, against the years and releases; or leave it out."
+        )
+
 
 def parse_rule(key: str, value: Any, domains: Mapping[str, Bounds]) -> TruthRule:
     """`domains` has the possible values of parameters. Any other is taken for a probability."""
@@ -57,6 +73,8 @@ def parse_rule(key: str, value: Any, domains: Mapping[str, Bounds]) -> TruthRule
     where, domain = f"[truth] {key}", domains.get(target.name, PROBABILITY)
     if target.name == RHO:
         return TruthRule(key, target, _amount(value, CORRELATION, where))
+    if term := target.name.partition(".")[2]:
+        return TruthRule(key, target, _amount(value, _SD if term == BIRD_SD else REAL, where))
     if isinstance(value, list):
         return TruthRule(key, target, tuple(_number(item, domain, where) for item in value))
     if not isinstance(value, dict):
@@ -74,7 +92,7 @@ def parse_rule(key: str, value: Any, domains: Mapping[str, Bounds]) -> TruthRule
     raise UsageError(
         f"{where}: a table here is {{ mean = 0.6, sd = 0.2 }}, with the mean above 0 and below 1, "
         "the same with ar1 = 0.5, a walk as { first = 0.6, sd = 0.1 }, "
-        'or { of = "R", times = 0.5 }.'
+        'or { of = "R", times = 0.5 }. A key with a dot needs quotes: "S.mass" = 0.01.'
     )
 
 

@@ -16,11 +16,13 @@ from bandkit.inference.predictors.links import linked, unlinked
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.spec.distributions import Distribution
 from bandkit.inference.spec.formulas import Formula
+from bandkit.inference.spec.individual import MIXTURE
 from bandkit.inference.spec.layout import StudyLayout
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.inference.spec.structure import Structure, resolve_structure
 from bandkit.models import declared
 from bandkit.simulation.truth.rules import RHO, Amount, Multiple, RandomYears, TruthRule
+from bandkit.simulation.truth.slopes import StatedSlopes, with_unequal_birds
 from bandkit.simulation.truth.values import Truth, stream
 
 YearEffects = Literal["each", "once", "exact"]
@@ -44,28 +46,37 @@ class StatedValues:
         model = declared(
             str(self.spec.model), self.spec.recovery, "R" in names, layout.birds_with(PERIOD, POST)
         )
-        plain = resolve_structure(model, layout, self.spec)
+        # A stand-in: the rules decide which rates differ between hidden classes.
+        mixed = [f"{model.survival} ~ {MIXTURE}"] * bool(self.spec.mixtures)
+        plain = resolve_structure(model, layout, self.spec.updated(formula=mixed))
+        model = plain.model
         aliases = {name: to for name, to in plain.aliases.items() if name not in names & {"c"}}
         variables = {p.name: list(p.by) for p in model.parameters if p.name not in aliases}
         rules = [rule for rule in self.rules if rule.target.name != RHO]
         for rule in sorted(rules, key=lambda rule: isinstance(rule.value, Multiple)):
-            name = _known(rule.target.name, list(variables), rule, "parameter")
+            name = _known(rule.parameter, list(variables), rule, "parameter")
             parameter = model.parameter(name)
             allowed = [*layout.groups[0], "direct", "time", *parameter.by, *parameter.also_by]
+            allowed += [MIXTURE] * (plain.mixtures > 1)
+            allowed += [str(model.recapture)] * (
+                name == model.capture and model.recapture in aliases
+            )
             used = list(rule.target.variables)
+            if MIXTURE in used and MIXTURE not in allowed:
+                raise UsageError(f"[truth] {rule.key} needs hidden classes. Set mixtures = 2.")
             if isinstance(rule.value, Multiple):
                 used += variables[_known(rule.value.of, list(variables), rule, "parameter")]
             elif isinstance(rule.value, tuple | RandomYears):
                 used.append("time")
             variables[name] += [_known(variable, allowed, rule, "variable") for variable in used]
         order = dict.fromkeys(
-            [*layout.groups[0], "direct", "state", "to", "area", "secondary", "time"]
+            [*layout.groups[0], MIXTURE, "direct", "state", "to", "area", "secondary", "c", "time"]
         )
         formulas = {
             name: Formula((tuple(variable for variable in order if variable in used),))
             for name, used in variables.items()
         }
-        return replace(plain, formulas=formulas, aliases=aliases)
+        return with_unequal_birds(replace(plain, formulas=formulas, aliases=aliases), rules, layout)
 
 
 class _Series(NamedTuple):
@@ -85,6 +96,7 @@ class StatedTruth:
         self._series, unset = self._assign()
         self._rows = self._rows_adding_to_one(unset)
         self._pairs = self._correlated()
+        self._slopes = StatedSlopes(values.rules, self.transitions)
 
     def draw(self, seed: int, replicate: int) -> Truth:
         transitions, redrawn = self.transitions, self._values.year_effects == "each"
@@ -131,10 +143,11 @@ class StatedTruth:
             else:
                 cells[series.cells] = amount(value, name, series.at)
         self._fill_rows(cells)
-        return Truth(cells, nominal)
+        slopes, named = self._slopes.draw(seed, replicate)
+        return Truth(np.append(cells, slopes), nominal, named)
 
     def _assign(self) -> tuple[list[_Series], list[Cell]]:
-        rules = [rule for rule in self._values.rules if rule.target.name != RHO]
+        rules = [rule for rule in self._values.rules if rule.target.name != RHO and not rule.term]
         years, used, unset = self.transitions.layout.years, set(), []
         found: dict[tuple[int, At], _Series] = {}
         for index, cell in enumerate(self.transitions.cells):
@@ -156,14 +169,11 @@ class StatedTruth:
                 unset.append(cell)
         for order, rule in enumerate(rules):
             if order not in used:
-                raise UsageError(
-                    f"[truth] {rule.key} matches no cell. Check its labels, which are "
-                    "case-sensitive, against the years and releases; or leave it out."
-                )
+                raise rule.matches_nothing()
         return sorted(found.values(), key=lambda s: isinstance(s.rule.value, Multiple)), unset
 
     def _rows_adding_to_one(self, unset: list[Cell]) -> list[list[int]]:
-        """In a row of Psi or tau, one cell may be left to take the rest."""
+        """In a row of Psi, tau or pi, one cell may be left to take the rest."""
         siblings = self.transitions.lookup.siblings
         left_out = defaultdict(list)
         for cell in unset:

@@ -8,9 +8,12 @@ from bandkit.simulation.truth.values import Truth
 
 
 def truth_rows(transitions: Transitions, truth: Truth) -> list[TrueValue]:
-    """The model's cells; p*, f and other rates that follow; then what years were drawn from."""
+    """The model's cells; p*, f and other rates that follow; then what years were drawn from.
+
+    Last come the slopes and SDs among birds, and the covariates' means, at which the rest hold.
+    """
     values: dict[tuple[str, At], float] = {}
-    for cell, value in zip(transitions.cells, truth.cells, strict=True):
+    for cell, value in zip(transitions.cells, truth.cells, strict=False):
         values.setdefault(cell[:2], value)  # free cells come first; a fix may share their labels
     nodes = {("p_star", at): node for at, node in transitions.p_star.items()}
     nodes |= {row[:2]: node for row, node in transitions.rate_rows.items()}
@@ -28,7 +31,9 @@ def truth_rows(transitions: Transitions, truth: Truth) -> list[TrueValue]:
         for other, r in recoveries:
             if all(at.get(variable, label) == label for variable, label in other.items()):
                 values["f", tuple((at | other).items())] = (1 - survival) * r
-    values.update((name[:2], value) for name, value in truth.nominal.items())
+    values.update((name[:2], value) for name, value in (truth.nominal | truth.of_birds).items())
+    for name, summary in transitions.features.summaries.items():
+        values[f"{name}.mean", ()] = round(summary.mean, 9) + 0.0
     return [
         {"parameter": name, "at": dict(at), "value": float(value)}
         for (name, at), value in values.items()

@@ -1,7 +1,7 @@
 """One replicate's true values, and the random streams behind them."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -14,9 +14,11 @@ from bandkit.inference.predictors.quantities import Quantity
 @dataclass(frozen=True, eq=False)
 class Truth:
     cells: Vector
-    """A probability for each of the true transitions's cells."""
+    """A value for each of the true transitions' cells, and then for each of its slopes."""
     nominal: dict[Quantity, float]
     """The means, SDs, correlations and slopes from which this replicate's years were drawn."""
+    of_birds: dict[Quantity, float] = field(default_factory=dict)
+    """The slopes on individual covariates and the SDs among birds, by name."""
 
 
 class TruthSource(Protocol):
