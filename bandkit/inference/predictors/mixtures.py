@@ -15,6 +15,7 @@ from bandkit.inference.hmm.transitions import Slope
 from bandkit.inference.predictors.design_matrix import DesignMatrix
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import variance_components
+from bandkit.inference.spec.constraints import Target
 from bandkit.inference.spec.individual import MIXTURE
 from bandkit.models.declaration import PI
 
@@ -109,6 +110,11 @@ class Relabelling:
     def _coefficient_map(self, order: Order) -> Vector | None:
         transitions = self._design.transitions
         index, siblings = transitions.index, transitions.lookup.siblings
+        for fix in transitions.structure.fixes:  # its cell has no class unless the formula does
+            by_class = Target("", tuple(own for own in fix.target.conditions if own[0] == MIXTURE))
+            is_fixed = [by_class.covers({MIXTURE: n + 1}) for n in range(self._size)]
+            if fix.target.name != PI.name and is_fixed != [is_fixed[n] for n in order]:
+                return None
         try:
             source = [index[cell._replace(at=_moved(cell.at, order))] for cell in transitions.cells]
             place = {slope: n for n, slope in enumerate(transitions.slopes, len(index))}
