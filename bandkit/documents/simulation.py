@@ -63,7 +63,13 @@ class Performance(Named):
     cv: Figure
     coverage: Annotated[Share | None, About("Of 95% intervals.")]
     coverage_mcse: NotRequired[Share | None]
-    power: Annotated[Share | None, About("Intervals that exclude 0: rho, slopes and contrasts.")]
+    power: Annotated[
+        Share | None,
+        About(
+            "Intervals that exclude 0: rho, slopes and contrasts. For pi and SDs among birds, "
+            "likelihood ratio tests that find the birds to differ."
+        ),
+    ]
     power_mcse: NotRequired[Share | None]
     replicates: Annotated[Count, About("0 for expected counts.")]
     not_converged: Count

@@ -75,7 +75,7 @@ class DataFlags(Settings):
     write: Literal["marray", "histories", "inp", "gamebirds", "wide", "event"] | None = Field(
         None,
         description="The form of the data. The last three are the Lab's export dialects.",
-        examples=["marray for brownie and seber, else histories"],
+        examples=["marray if it loses nothing, else histories"],
     )
     withhold: Encounters = Field((), description="Leave out recaptures, recoveries or resightings.")
 

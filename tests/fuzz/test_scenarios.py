@@ -39,7 +39,26 @@ time = "correlated"
 prior = "S=beta(2,2)"
 withhold = "resightings"
 """
-SAMPLES = [FULL] * 4 + [text.replace("20000", "40") for text in MODELS.values()]
+UNEQUAL = """
+model = "burnham"
+years = "2001-2004"
+releases = 40
+mixtures = 2
+[individual]
+mass = "normal(1200,100)"
+food = { yearly = "gamma(4,2)" }
+[truth]
+S = 0.7
+F = 0.9
+r = 0.3
+p = 0.5
+"p[mixture=1]" = 0.2
+"pi[mixture=1]" = 0.4
+"S.mass" = 0.004
+"r.food[time=2002]" = "normal(0,1)"
+"S.sd.bird" = 0.5
+"""
+SAMPLES = [FULL, UNEQUAL] * 4 + [text.replace("20000", "40") for text in MODELS.values()]
 VALUES = [
     *("0", "1", "-1", "3", "0.5", "1e9", "1e400", "nan", "inf", "true", '""', "[]", "{}", "[[1]]"),
     *("[0, 0, 0, 0, 0]", "[1, 1, 1, 1]", "{ repeat = [] }", "{ mean = 1, sd = 0 }", "2001-01-01"),

@@ -20,8 +20,8 @@ _METHOD = {
     "replicates": "Each replicate is a simulated data set, fitted like a real one. Bias and "
     "RMSE are of the posterior median, or of the maximum likelihood estimate. CV is the mean of SE "
     "over estimate. Coverage is of 95% intervals, and ± is its Monte Carlo SE. Power is the share "
-    "of intervals that exclude 0. Yearly parameters are pooled over the years that can be "
-    "estimated.",
+    "of intervals that exclude 0; for pi and an SD among birds, of tests that find the birds to "
+    "differ. Yearly parameters are pooled over the years that can be estimated.",
     "expected": "Each model is fitted once, by maximum likelihood, to the counts expected under "
     "the true values. That gives large-sample bias and SEs, which flatter a sparse study. Yearly "
     "parameters are averaged over the years that can be estimated.",
@@ -92,6 +92,7 @@ def _summary(document: PowerDocument) -> Iterator[str]:
             "Its p_star row is its p held against the true p*, and is expected to be low."
         )
     effects = [row for row in classes if row["power"] is not None and row["truth"]]
+    effects = [row for row in effects if row["parameter"] != "pi"]  # its test is not against 0
     for row in effects if len(effects) <= _NAMED else ():
         yield f"{_place(row)}: {row['power']:.0%} of fits tell a true {row['truth']:.3g} from 0."
 

@@ -20,6 +20,7 @@ from bandkit.simulation.scenarios.scenario import RELEASES, Scenario
 from bandkit.simulation.truth.values import Truth, TruthSource, stream
 
 Counts = list[dict[str, Any]]
+_MAX_PROFILES, _FEW = 200_000, 0.01
 
 
 class ScenarioSimulator:
@@ -56,6 +57,9 @@ class ScenarioSimulator:
         if unreported.min(initial=0) < -1e-9:
             year = self.transitions.layout.years[unreported.min(axis=(0, 1)).argmin()]
             raise InputError(f"Survival and recovery add up to over 1 in {year}. Lower one.")
+        model = self.transitions.model
+        if self.transitions.slopes and model.uses_recoveries and not model.recovers_given_death:
+            self._check_unequal_birds(cells)
         group, occasion = np.nonzero(self.transitions.layout.marked.any(axis=2))
         at_banding = rates.p[:, self.rate_tables.kind_when_marked[group, occasion], occasion]
         if self.transitions.model.uses_secondaries and not at_banding.any(axis=0).all():
@@ -83,6 +87,26 @@ class ScenarioSimulator:
     def expected(self, cells: Vector) -> HistorySimulator:
         """With fractions of birds, in place of draws."""
         return HistorySimulator(self.rate_tables, cells, None, self._typical)
+
+    def population(self, cells: Vector) -> HistorySimulator:
+        """Birds that stand for those of all replicates: every kind, or if too many a sample."""
+        if self.profiles * np.count_nonzero(self.scenario.layout.marked) <= _MAX_PROFILES:
+            return self.expected(cells)
+        return self.drawn(cells, stream(self.scenario.seed, "population"))
+
+    def _check_unequal_birds(self, cells: Vector) -> None:
+        """In Brownie's form a normal's tail always has a few impossible birds, which may pass."""
+        birds, impossible = self.population(cells), 0.0
+        marked = birds.marked
+        for occasion in range(len(self.transitions.layout.years) - 1):
+            if len(own := np.flatnonzero(marked["first"] == occasion)):
+                year = birds.rates_of(marked["kind"][own], own, occasion).intervals
+                impossible += marked["count"][own] @ (np.min(year.dies[NOTHING], axis=0) < -1e-9)
+        if impossible >= _FEW * marked["count"].sum():
+            raise InputError(
+                "Survival and recovery add up to over 1 for more than a few birds. Make the "
+                "birds differ less, or use seber's form, with r, in which that cannot happen."
+            )
 
     @cached_property
     def profiles(self) -> float:

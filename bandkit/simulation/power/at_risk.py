@@ -13,9 +13,6 @@ from bandkit.inference.kernel.circuit import ONE
 from bandkit.models.declaration import Model
 from bandkit.simulation.birds.simulator import ScenarioSimulator
 from bandkit.simulation.power.true_rates import Use
-from bandkit.simulation.truth.values import stream
-
-_MAX_PROFILES = 200_000
 
 
 def mean_rates(
@@ -29,7 +26,7 @@ def mean_rates(
 
     Frail birds die first, so this is not the mean of the birds as they were banded.
     """
-    true, scenario = simulator.transitions, simulator.scenario
+    true = simulator.transitions
     kind_of = {bird: kind for kind, bird in enumerate(simulator.rate_tables.birds)}
     wanted = defaultdict(list)
     for index, cell in enumerate(cells if not true.model.post_season else ()):
@@ -38,10 +35,7 @@ def mean_rates(
                 wanted[use.occasion - (who == "available"), kind_of[use.bird]].append(
                     (index, use, who)
                 )
-    if simulator.profiles * np.count_nonzero(scenario.layout.marked) <= _MAX_PROFILES:
-        birds = simulator.expected(values)
-    else:
-        birds = simulator.drawn(values, stream(scenario.seed, "at risk"))
+    birds = simulator.population(values)
     sums = np.zeros((len(cells), 2))
     for occasion, kind, profile, numbers in _birds_by_year(simulator, birds):
         if own := wanted[occasion, kind]:

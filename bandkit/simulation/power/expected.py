@@ -26,6 +26,7 @@ from bandkit.inference.predictors.mixtures import Relabelling
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.problem import Problem
 from bandkit.simulation.birds.simulator import Counts, ScenarioSimulator, count_data, withheld
+from bandkit.simulation.power.detection import ONE_SIDED, sd_scores
 from bandkit.simulation.power.summaries import classes_of, is_effect, is_yearly, known_mean
 from bandkit.simulation.power.trial import Trial
 from bandkit.simulation.scenarios.scenario import FitPlan, Scenario
@@ -92,6 +93,7 @@ def run_expected(task: ExpectedFit) -> ExpectedResult:
         found = identifiability.assess(problem, mode.point)
         components = np.nan_to_num(trial.targets.components(truth))
         precision = _Precision(problem, mode.point, design.basis(components))
+        scores = sd_scores(problem, mode.point)
     slopes = design.contrasts
     doubts = [*found.quantities, *(found.coefficients[index] for index in slopes)]
     first, skipped = len(found.quantities), len(components)
@@ -123,6 +125,8 @@ def run_expected(task: ExpectedFit) -> ExpectedResult:
             "not_converged": int(not mode.converged),
             "not_identifiable": int(not is_sound),
         }
+        if row in scores:
+            rows[row]["power"] = float(ndtr(scores[row] - ONE_SIDED))
         if needed is not None:
             rows[row]["birds_per_year"] = needed[index] if is_rate else np.nan
     counts = count_data(histories, trial.simulator.transitions.model)

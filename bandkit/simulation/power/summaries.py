@@ -70,6 +70,8 @@ def _summary(row: Quantity, columns: list[int], records: Sequence[ReplicateRecor
     # An estimate without an interval covers nothing, and detects nothing.
     covers = np.where(np.isnan(truth), np.nan, (lower <= truth) & (truth <= upper))
     detects = np.where(is_effect(row), (lower > 0) | (upper < 0), np.nan)
+    if fitted and str(columns[0]) in fitted[0].get("detected", ()):
+        detects = np.array([[record["detected"][str(columns[0])]] for record in fitted], float)
     not_converged = sum(not record["converged"] for record in records)
     with np.errstate(divide="ignore", invalid="ignore"):
         cv = np.where(is_effect(row), np.nan, se / estimate)

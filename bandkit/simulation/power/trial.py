@@ -22,6 +22,7 @@ from bandkit.simulation.birds.simulator import (
     count_data,
     withheld,
 )
+from bandkit.simulation.power.detection import detected
 from bandkit.simulation.power.targets import Targets
 from bandkit.simulation.scenarios.scenario import FitPlan, Scenario, fingerprint
 from bandkit.simulation.truth.values import stream
@@ -66,6 +67,8 @@ class Trial:
             "truth": _digits(self.targets(truth)),
             "doubtful": [index for index, row in enumerate(estimates) if row.doubt],
         }
+        if found := detected(fit, self.targets.rows):
+            record["detected"] = found
         if fit.sample:
             record["rho_bins"] = {
                 str(index): bin_masses(fit.sample.values[..., column])

@@ -38,7 +38,7 @@ class TrialBirds:
         """The fit's, from (birds, free cells). NaN where its terms cannot draw the true curve."""
         fitted, change = self._fitted, predictors[1:] - predictors[0]
         up, down = np.split(change[_BIRDS:], 2)
-        is_normal = (abs(up + down) < _ROUNDING).all(axis=0)
+        is_normal = (abs(up + down) < _ROUNDING).all(axis=0) & np.isfinite(predictors[0])
         sds = np.where(is_normal, np.linalg.norm(up, axis=0), np.nan)
         found: dict[tuple[int, int], float] = {}
         for name, cells in fitted.modelled.items():

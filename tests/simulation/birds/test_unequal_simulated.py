@@ -139,3 +139,10 @@ def test_lost_collars_are_simulated_and_estimated(tmp_path, monkeypatch):
 def test_what_cannot_be_simulated_is_refused(old, new, flags, message, tmp_path):
     with pytest.raises(BandkitError, match=message):
         simulated(tmp_path, SEBER.replace(old, new), **flags)
+
+
+def test_brownies_form_refuses_birds_that_cannot_be(tmp_path):
+    text = SEBER.replace("seber", "brownie").replace("r = 1\n", 'f = 0.1\n"S.sd.bird" = ')
+    with pytest.raises(BandkitError, match="over 1 for more than a few birds"):
+        simulated(tmp_path, text + "1.5")  # P(z > (logit(0.9) - logit(0.6)) / 1.5) is 0.116
+    assert simulated(tmp_path, text + "0.4").histories[0].birds == 20000

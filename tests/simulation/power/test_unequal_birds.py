@@ -140,6 +140,12 @@ def test_true_classes_take_the_fits_order(tmp_path):
     assert find(rows, "p", fit="f2", mixture=1)["truth"] is None
 
 
+def test_a_class_that_a_fix_names_keeps_its_label(tmp_path):
+    text = 'fix = "p[mixture=1]=0.2"' + CLASSES.replace('"p[mixture=1]" = 0.2\n"p[mixture=2]"', "p")
+    rows = powered(tmp_path, text + '"Phi[mixture=1]" = 0.6\n', expected=True)["rows"]
+    assert_recovered(rows, Phi=[0.6, 0.8], pi=[0.35, 0.65])
+
+
 def test_shares_may_follow_a_covariate(tmp_path):
     text = CLASSES.replace("2007", "2005").replace(
         "[truth]", 'individual.x = "normal(0,1)"\n[truth]'
@@ -159,6 +165,24 @@ def test_trap_response_is_matched_however_it_is_written(recapture, tmp_path):
 def test_an_sd_among_birds_comes_back(tmp_path):
     text = ROBUST + '"p.sd.bird" = 0.8\n' + fits("p ~ (1 | bird)")
     assert_recovered(powered(tmp_path, text, expected=True)["rows"], **{"p.sd.bird": [0.8]})
+
+
+def test_an_sds_power_is_that_of_its_likelihood_ratio(tmp_path):
+    text = RADIOS.replace('"S.mass" = 0.004', '"S.sd.bird" = 1')
+    row = find(powered(tmp_path, text, expected=True)["rows"], "S.sd.bird")
+    alive = 600 * np.array([WEIGHTS @ expit(logit(0.7) + Z) ** n for n in range(4)])
+    lived, died, s = alive[1:], -np.diff(alive), alive[1:].sum() / alive[:-1].sum()
+    gain = lived @ np.log(lived / alive[:-1] / s) + died @ np.log(died / alive[:-1] / (1 - s))
+    assert row["power"] == pytest.approx(norm.cdf(np.sqrt(2 * gain) - 1.645), abs=1e-3)
+    row = find(powered(tmp_path, text + fits("S ~ (1 | bird)"), replicates=30)["rows"], "S.sd.bird")
+    assert row["power"] == pytest.approx(norm.cdf(np.sqrt(2 * gain) - 1.645), abs=0.25)
+
+
+def test_the_wrong_kind_of_difference_is_found_and_has_no_target(tmp_path):
+    text = CLASSES + fits("p ~ (1 | bird)", "p ~ mixture")
+    rows = powered(tmp_path, text, replicates=2)["rows"]
+    assert [find(rows, name, fit="f0")["truth"] for name in ("p", "p.sd.bird")] == [None, None]
+    assert find(rows, "p.sd.bird")["power"] == find(rows, "pi", mixture=1)["power"] == 1
 
 
 def test_a_fits_own_birds_are_simulated_again(tmp_path):
