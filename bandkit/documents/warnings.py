@@ -31,6 +31,7 @@ WarningCode = Literal[
     "trap-dependence", "wishart-prior", "reporting-rate-trend", "young-only",
     "covariate-gaps", "forecast-partial", "harvest-unused", "rate-near-one", "spring-by-adults",
     "correlated-winter", "sampler-fallback", "mixture-not-separated", "bird-effects-too-wide",
+    "effects-not-integrated",
     # compare
     "high-pareto-k", "ranking-uncertain", "fit-outdated", "extension-not-ranked",
     # harvest

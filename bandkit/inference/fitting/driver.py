@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bandkit.arrays import Vector
 from bandkit.documents.common import Doubt
+from bandkit.documents.warnings import Caution
+from bandkit.errors import first_few
 from bandkit.inference.estimates import Estimate, from_draws, from_maximum
 from bandkit.inference.fitting.cautions import fit_cautions
 from bandkit.inference.fitting.fit import Fit, Sample
@@ -73,7 +75,7 @@ def fit_problem(
         else:
             fit = _by_maximum(shell, found, modes[0], slow)
     fit = replace(fit, problem=problem, rivals=rival_modes(fit, rivals))
-    return replace(fit, warnings=fit_cautions(fit) + doubts)
+    return replace(fit, warnings=fit_cautions(fit) + fit.warnings + doubts)
 
 
 @cache
@@ -87,7 +89,8 @@ def _by_maximum(shell: Fit, found: Identifiability, mode: Mode, progress: Progre
     problem, design = shell.problem, shell.problem.design
     best, roots, components = mode, [found.root], list[Estimate]()
     if design.effects:
-        best, roots, components, flat = _with_effects(problem, mode.point, progress)
+        best, roots, components, flat, held = _with_effects(problem, mode.point, progress)
+        shell = replace(shell, warnings=[_not_integrated(held)] if held else [])
         found = identifiability.given_effects(problem, found, mode.point, flat)
     shell = replace(shell, point=best.point, roots=roots)
     se = shell.standard_errors(problem.quantities)
@@ -107,12 +110,18 @@ def _by_maximum(shell: Fit, found: Identifiability, mode: Mode, progress: Progre
     )
 
 
-def _with_effects(
-    problem: Problem, fixed: Vector, progress: Progress
-) -> tuple[Mode, list[BlockDiagonal], list[Estimate], list[Vector]]:
-    """The marginal maximum, its roots, the SDs and correlations, and the flat directions."""
+class _WithEffects(NamedTuple):
+    mode: Mode
+    roots: list[BlockDiagonal]
+    components: list[Estimate]
+    flat: list[Vector]
+    """Of each block."""
+    held: list[Quantity]
+
+
+def _with_effects(problem: Problem, fixed: Vector, progress: Progress) -> _WithEffects:
     blocks, point = problem.likelihood.blocks, np.empty(problem.design.size)
-    modes, over_sds, components = [], [], dict[int, Estimate]()
+    modes, over_sds, held, components = [], [], [], dict[int, Estimate]()
     for number, block in enumerate(blocks, 1):
         tell = teller(progress, "Estimating the random effects", number, len(blocks))
         modes.append(best := maximise_marginal(block.likelihood, fixed[block.fixed], tell))
@@ -121,12 +130,23 @@ def _with_effects(
         over_sds.append(normal.root_over_sds())
         estimates = _components(block.likelihood.design, best, normal)
         components.update(zip(block.components.tolist(), estimates, strict=True))
+        held += [estimates[sd].quantity for sd in best.held]
     rows = [block.columns for block in blocks]
-    return (
+    return _WithEffects(
         Mode(point, sum(own.loglik for own in modes), sum(own.gain for own in modes)),
         [BlockDiagonal(rows, [own.root for own in modes]), BlockDiagonal(rows, over_sds)],
         [components[index] for index in sorted(components)],
         [own.flat for own in modes],
+        held,
+    )
+
+
+def _not_integrated(held: list[Quantity]) -> Caution:
+    return Caution(
+        "effects-not-integrated",
+        f"Held at 0: {first_few([row.label for row in held])}. The data leave those effects far "
+        "from normal, so Laplace's approximation has no maximum with them. The estimates, -2 log L "
+        "and AICc are those of the model without them. Use --method bayes to keep them.",
     )
 
 
@@ -135,10 +155,14 @@ def _components(
 ) -> list[Estimate]:
     values = best.components
     rows, sds = variance_components(design), len(design.effect_sds)
-    doubts: list[Doubt | None] = ["boundary" if sd < 1e-3 else None for sd in values[:sds]]
-    for pair, rho in zip(design.correlations, values[sds:], strict=True):
-        is_moot = doubts[pair.sd] or doubts[pair.partner_sd]
-        doubts.append("confounded" if is_moot else "boundary" if abs(rho) > 0.9999 else None)
+    doubts: list[Doubt | None] = ["confounded" if flat else None for flat in best.is_component_flat]
+    for index in np.flatnonzero(values[:sds] < 1e-3).tolist():
+        doubts[index] = "confounded" if index in best.held else "boundary"
+    for index, pair in enumerate(design.correlations, sds):
+        if doubts[pair.sd] or doubts[pair.partner_sd]:
+            doubts[index] = "confounded"
+        elif abs(values[index]) > 0.9999:
+            doubts[index] = "boundary"
     se = best.component_se
     estimates = from_maximum(rows[:sds], values[:sds], se[:sds], doubts[:sds], POSITIVE)
     for index, rho in enumerate(

@@ -1,9 +1,12 @@
 """Maximum likelihood with random effects, which Laplace's approximation integrates out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from bandkit.arrays import Vector
 from bandkit.inference.likelihood import CoefficientLikelihood
@@ -13,10 +16,13 @@ from bandkit.inference.mle.optimisation import (
     maximise_in,
     newton_refine,
     observed_information,
+    transformed,
     whitening,
 )
 
 _START_SD = 0.3
+_FOLDING = 2.0
+"""An effect whose variance the data multiply by this is near a point where its mode splits."""
 _SETTLED = 1e-18
 """The square of a step, in SEs of the effects, that is not worth taking."""
 
@@ -35,6 +41,9 @@ class MarginalMode:
     """As of a `Mode`."""
     flat: Vector
     """(fixed coefficients, directions) in which the marginal likelihood does not change."""
+    is_component_flat: NDArray[np.bool_]
+    held: list[int]
+    """The SDs that are held at 0, because the approximation fails for their effects."""
 
 
 def maximise_marginal(
@@ -46,21 +55,22 @@ def maximise_marginal(
     start[:size] = fixed / design.units[:size]
     start[size : size + len(design.effect_sds)] = _START_SD
     inside = np.clip(start, -5, 5)
-    start = inside if np.isfinite(marginal(inside)[0]) else start
-    step = np.pad(10 * design.steps[:size], (0, len(start) - size), constant_values=1e-3)
+    near, held = _search(marginal, inside if np.isfinite(marginal(inside)[0]) else start, size)
+    free = np.delete(np.eye(len(start)), [size + sd for sd in held], axis=1)
+    objective = transformed(marginal, free)
+    step = np.pad(10 * design.steps[:size], (0, free.shape[1] - size), constant_values=1e-3)
     known: dict[bytes, Vector] = {}
 
     def observed(point: Vector) -> Vector:
         if (key := point.tobytes()) not in known:
-            known[key] = observed_information(marginal, point, step)
+            known[key] = observed_information(objective, point, step)
         return known[key]
 
-    near = maximise_in(whitening(marginal.average_information), marginal, start, 1e-10)
-    mode = newton_refine(marginal, near, observed, tolerance=1e-6, steps=4)
-    information = Information.of(observed(mode.point), np.ones(len(start)), step)
-    outer = information.root
-    marginal(mode.point)
-    sds, angles = np.split(mode.point[size:], [len(design.effect_sds)])
+    mode = newton_refine(objective, near @ free, observed, tolerance=1e-6, steps=4)
+    information = Information.of(observed(mode.point), np.ones(len(step)), step)
+    point, outer, flat = free @ mode.point, free @ information.root, free @ information.flat
+    marginal(point)
+    sds, angles = np.split(point[size:], [len(design.effect_sds)])
     signs = [np.sign(sds[pair.sd] * sds[pair.partner_sd]) for pair in design.correlations]
     slopes = np.concatenate([np.ones(len(sds)), np.cos(angles)])
     return MarginalMode(
@@ -70,8 +80,33 @@ def maximise_marginal(
         np.abs(slopes) * np.linalg.norm(outer[size:], axis=1),
         mode.loglik,
         mode.gain,
-        information.flat[:size] * design.units[:size, None],
+        flat[:size] * design.units[:size, None],
+        np.linalg.norm(flat[size:], axis=1) > 0.1,
+        held,
     )
+
+
+def _search(marginal: "_Marginal", start: Vector, fixed: int) -> tuple[Vector, list[int]]:
+    """A point near the maximum, and the SDs that must be held at 0 for there to be one.
+
+    Where the effects' mode splits in two the determinant vanishes. The approximation then has
+    jumps and endless ridges that are no features of the likelihood, and a search sticks on them.
+    """
+    start, held = start.copy(), list[int]()
+    while True:
+        free = np.delete(np.eye(len(start)), [fixed + sd for sd in held], axis=1)
+        near, marginal.widest[:] = start, 0
+        for _ in range(2):
+            marginal(near)
+            basis = free @ whitening(free.T @ marginal.average_information @ free)
+            near = maximise_in(basis, marginal, near, 1e-10)
+            if np.abs(marginal(near)[1] @ basis).max() < 0.1:
+                return near, held
+        marginal.widest[[*held, -1]] = 0
+        if not marginal.widest.max() > _FOLDING:
+            return near, held
+        held.append(int(marginal.widest.argmax()))
+        start[fixed + held[-1]] = 0
 
 
 class _Marginal:
@@ -88,6 +123,9 @@ class _Marginal:
         self._owner = np.array([effect.sd for effect in self._design.effects])
         self._z = np.zeros(len(self._owner))
         self._root: Vector | None = None
+        self._standard = lru_cache(1)(self._at_unit_sds)
+        self.widest = np.zeros(len(self._design.effect_sds) + 1)
+        """The largest conditional variance of z yet seen under each SD, and then under none."""
         self._calls, self._last = 0, (b"", 0.0, self._z)
         self.average_information = np.eye(
             self._fixed + len(self._design.effect_sds) + len(self._design.correlations)
@@ -108,11 +146,14 @@ class _Marginal:
         likelihood, fixed, units = self._likelihood, self._fixed, self._units
         beta = outer[:fixed] * units[:fixed]
         sds, angles = np.split(outer[fixed:], [len(self._design.effect_sds)])
-        loading = self._design.loading(sds, angles)
+        standard, turns = self._standard(tuple(angles))
+        scale = np.append(sds, 1)[self._owner]
+        loading = csr_array(standard * scale[:, None])
+        transposed = loading.T
 
         def conditional(z: Vector) -> tuple[float, Vector]:
             loglik, gradient = likelihood(np.concatenate([beta, loading @ z]))
-            return loglik - 0.5 * float(z @ z), gradient[fixed:] @ loading - z
+            return loglik - 0.5 * float(z @ z), transposed @ gradient[fixed:] - z
 
         z = max(self._z, 0 * self._z, key=lambda z: conditional(z)[0])
         if not np.isfinite(conditional(z)[0]):
@@ -124,22 +165,28 @@ class _Marginal:
         hessian = likelihood.information(np.concatenate([beta, loading @ z])) / np.outer(
             units, units
         )
-        loaded = hessian[:, fixed:] @ loading
-        root = inverse_root(np.eye(len(z)) + loading.T @ loaded[fixed:])
+        loaded = transposed @ hessian[fixed:]
+        root = inverse_root(np.eye(len(z)) + transposed @ loaded[:, fixed:].T)
         self._z = z = _settle(conditional, z, root)[0]
         self._root, covariance = root, root @ root.T
+        np.maximum.at(self.widest, self._owner, np.diag(covariance))
         self.coefficients = b = np.concatenate([beta, loading @ z])
         loglik, gradient = likelihood(b)
 
         # How b moves with each outer parameter: directly, and through the mode of z.
         direct, pushed = np.zeros((len(b), len(outer))), np.zeros((len(z), len(outer)))
         direct[:fixed, :fixed] = np.diag(units[:fixed])
-        weighted, slope = loaded[fixed:] @ covariance, np.zeros(len(outer))
-        for column, change in enumerate(self._changes(sds, angles), fixed):
-            direct[fixed:, column], pushed[:, column] = change @ z, gradient[fixed:] @ change
-            slope[column] = -np.vdot(weighted, change)
-        through = loaded.T @ direct
-        self.average_information = direct.T @ hessian @ direct - through.T @ covariance @ through
+        weighted, slope = loaded[:, fixed:].T @ covariance, np.zeros(len(outer))
+        # An SD scales its own rows of the loading. An angle may turn any of them.
+        owned = 1.0 * (self._owner[:, None] == np.arange(len(sds)))
+        changes = [(standard, owned), *((turn, scale[:, None]) for turn in turns)]
+        direct[fixed:, fixed:] = np.hstack([rows * (own @ z)[:, None] for own, rows in changes])
+        pushed[:, fixed:] = np.hstack(
+            [own.T @ (rows * gradient[fixed:, None]) for own, rows in changes]
+        )
+        slope[fixed:] = np.hstack([-(own * weighted).sum(axis=1) @ rows for own, rows in changes])
+        through = loaded @ direct
+        self.average_information = direct.T @ hessian @ direct - through.T @ (covariance @ through)
         self.sensitivity = direct.copy()
         self.sensitivity[fixed:] += loading @ (covariance @ (pushed - through))
         self.conditional_root = np.vstack([np.zeros((fixed, len(z))), loading @ root])
@@ -152,14 +199,13 @@ class _Marginal:
         slope += gradient @ direct + 0.5 * (bend / 0.01**2) @ self.sensitivity
         return loglik - 0.5 * z @ z + np.log(np.diag(root)).sum(), slope
 
-    def _changes(self, sds: Vector, angles: Vector) -> Iterator[Vector]:
-        """The loading's derivative by each SD, then by each angle."""
-        loading = self._design.loading
-        standard = loading(np.ones(len(sds)), angles)
-        for index in range(len(sds)):
-            yield standard * (self._owner == index)[:, None]
-        for step in 1e-6 * np.eye(len(angles)):
-            yield (loading(sds, angles + step) - loading(sds, angles - step)) / 2e-6
+    def _at_unit_sds(self, angles: tuple[float, ...]) -> tuple[csr_array, list[csr_array]]:
+        """The loading if every SD were 1, and its derivative by each angle."""
+        loading = partial(self._design.loading, np.ones(len(self._design.effect_sds)))
+        return csr_array(loading(np.array(angles))), [
+            csr_array((loading(angles + step) - loading(angles - step)) / 2e-6)
+            for step in 1e-6 * np.eye(len(angles))
+        ]
 
 
 def _settle(conditional: Objective, z: Vector, root: Vector | None) -> tuple[Vector, bool]:

@@ -101,7 +101,9 @@ def maximise_in(
     """Like `maximise`, in far fewer steps if the basis is near the `whitening` at the maximum."""
     if basis is None:
         return maximise(objective, start, tolerance)
-    return start + basis @ maximise(transformed(objective, basis, start), 0 * start, tolerance)
+    return start + basis @ maximise(
+        transformed(objective, basis, start), np.zeros(basis.shape[1]), tolerance
+    )
 
 
 def newton_refine(

@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
+from bandkit.analyses.fit import fit
+from bandkit.analyses.study import Study
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.mle.laplace import _Marginal
 from bandkit.inference.problem import build_problem
@@ -53,6 +55,19 @@ def test_marginal_gradient_matches_differences():
     steps = np.eye(6) * 1e-3
     differences = [(marginal(point + h)[0] - marginal(point - h)[0]) / 2e-3 for h in steps]
     assert marginal(point)[1] == pytest.approx(differences, rel=1e-3, abs=1e-3)
+
+
+def test_effects_whose_mode_splits_are_left_out_and_said_to_be(reference):
+    # Hardly any male brant were resighted and then died, so those years' effects have two modes.
+    data = reference / "fits" / "black-brant-barker" / "data.inp"
+    study = {"data": data, "group": ["ignore", "sex=M"], "model": "barker", "method": "mle"}
+    held = fit(Study(**study, time="random")).document
+    without = fit(Study(**study, time="random", formula="R_prime ~ 1")).document
+    messages = {row["code"]: row["message"] for row in held["warnings"]}
+    assert held["diagnostics"]["converged"]
+    assert messages["effects-not-integrated"].startswith("Held at 0: R_prime.sd")
+    assert "effects-not-integrated" not in {row["code"] for row in without["warnings"]}
+    assert held["aicc"] == pytest.approx(without["aicc"], abs=0.01)
 
 
 def test_no_year_variation_is_a_boundary():
