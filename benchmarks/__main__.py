@@ -2,8 +2,8 @@
 
 Each benchmark fails if bandkit and its baseline give different answers. Its figures are kept in
 benchmarks/work/, and the table shows the latest of each, so one can be run again alone. All of
-them take about 25 minutes on two quiet cores. They need JAGS with rjags, and the reference data
-in BANDKIT_REFERENCE_DATA.
+them take about 25 minutes on two quiet cores. They need JAGS with rjags, TMB, and the reference
+data in BANDKIT_REFERENCE_DATA.
 """
 
 import argparse
@@ -33,6 +33,10 @@ BENCHMARKS = {
     "help": "start_up:help_page",
     "growth": "growth:growth",
     "covariates": "individuals:covariates",
+    "mle-tmb": "continent_mle:beside_tmb",
+    "mle-fixed": "continent_mle:beside_first_release",
+    "mle-barker": "continent_mle:barker",
+    "mle-growth": "continent_mle:growth",
 }
 
 

@@ -127,7 +127,7 @@ def _with_effects(problem: Problem, fixed: Vector, progress: Progress) -> _WithE
         modes.append(best := maximise_marginal(block.likelihood, fixed[block.fixed], tell))
         point[block.columns] = best.point
         normal = NormalApproximation(block.likelihood, best)
-        over_sds.append(normal.root_over_sds())
+        over_sds.append(normal.root_over_sds(block.components))
         estimates = _components(block.likelihood.design, best, normal)
         components.update(zip(block.components.tolist(), estimates, strict=True))
         held += [estimates[sd].quantity for sd in best.held]

@@ -72,8 +72,10 @@ def transformed(objective: Objective, basis: Vector, centre: Vector | float = 0.
     return in_basis
 
 
-def maximise(objective: Objective, start: Vector, tolerance: float = 1e-12) -> Vector:
-    """Quasi-Newton ascent from a point whose loglik is finite."""
+def maximise(
+    objective: Objective, start: Vector, tolerance: float = 1e-12, memory: int = 30
+) -> Vector:
+    """Quasi-Newton ascent from a point whose loglik is finite, with a `memory` of so many steps."""
     base, slope = objective(start)
     # The first step has length 1, and must not leap onto the logit's flat tails.
     scale = max(1.0, float(np.abs(slope).max()))
@@ -85,7 +87,7 @@ def maximise(objective: Objective, start: Vector, tolerance: float = 1e-12) -> V
         away = point - start  # an impossible point, such as f > 1 - S: slope back towards the start
         return 1 + float(away @ away), 2 * away
 
-    options = {"maxiter": 3000, "maxcor": 30, "ftol": tolerance, "gtol": 1e-7 / scale}
+    options = {"maxiter": 3000, "maxcor": memory, "ftol": tolerance, "gtol": 1e-7 / scale}
     return minimize(descent, start, jac=True, method="L-BFGS-B", options=options).x
 
 
@@ -101,9 +103,9 @@ def maximise_in(
     """Like `maximise`, in far fewer steps if the basis is near the `whitening` at the maximum."""
     if basis is None:
         return maximise(objective, start, tolerance)
-    return start + basis @ maximise(
-        transformed(objective, basis, start), np.zeros(basis.shape[1]), tolerance
-    )
+    origin = np.zeros(basis.shape[1])
+    memory = 30 if len(origin) < _MANY else 8  # or its upkeep costs more than the gradients do
+    return start + basis @ maximise(transformed(objective, basis, start), origin, tolerance, memory)
 
 
 def newton_refine(

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq, minimize
 
-from bandkit.arrays import Vector
+from bandkit.arrays import Indices, Vector
 from bandkit.inference.estimates import Z95
 from bandkit.inference.likelihood import CoefficientLikelihood
 from bandkit.inference.mle.information import inverse_root
@@ -44,13 +44,17 @@ class NormalApproximation:
         self._score = basis.T @ (likelihood(best.point)[1] + half.T @ (half @ effects))
         self._mean, self._covariance = self._posterior(np.ones(len(sds)))
 
-    def root_over_sds(self) -> Vector:
-        """The coefficients' mean squared error about the maximum is root @ root.T."""
+    def root_over_sds(self, places: Indices) -> Vector:
+        """The coefficients' mean squared error about the maximum is root @ root.T.
+
+        Each SD's quantiles are shuffled by its place in the model, whatever block it falls in.
+        """
         rng, scales = np.random.default_rng(0), np.empty((_POINTS, len(self._sds)))
+        orders = [rng.permutation(_POINTS) for _ in range(places.max(initial=0) + 1)]
         for index, sd in enumerate(self._sds):
             own = np.flatnonzero(self._owner == index)
             quantiles = _quantiles(self._mean[own], self._covariance[np.ix_(own, own)], sd)
-            scales[:, index] = rng.permutation(quantiles) / sd
+            scales[:, index] = quantiles[orders[places[index]]] / sd
         error = np.zeros(self._information.shape)
         for mean, covariance in map(self._posterior, scales):
             error += (covariance + np.outer(*[mean - self._reported] * 2)) / _POINTS

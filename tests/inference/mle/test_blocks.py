@@ -88,10 +88,7 @@ def test_a_fit_by_blocks_is_the_fit_of_the_whole(settings, monkeypatch):
         assert own.doubt == row.doubt
         if row.doubt is None:
             assert own.estimate == pytest.approx(row.estimate, abs=1e-3)
-            # The quantiles of unknown SDs are paired at random.
-            assert own.se == pytest.approx(
-                row.se, rel=0.1 if whole.problem.design.effects else 1e-3
-            )
+            assert own.se == pytest.approx(row.se, rel=2e-3)
 
 
 def test_an_output_that_spans_blocks_has_a_slope_in_each():
