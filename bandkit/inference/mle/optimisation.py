@@ -147,6 +147,13 @@ def feasible(objective: Objective, start: Vector, lowered: Vector) -> Vector | N
     return None
 
 
+def _off_the_tails(objective: Objective, point: Vector) -> Vector | None:
+    """A new start, if a coefficient is stranded far out where its slope is tiny but points back."""
+    is_stranded = (np.abs(point) > 10) & (objective(point)[1] * point < 0)
+    inward = np.where(is_stranded, 5 * np.sign(point), point)
+    return inward if is_stranded.any() and objective(inward)[0] > objective(point)[0] - 10 else None
+
+
 def find_modes(
     likelihood: Likelihood, starts: int, rng: np.random.Generator, progress: Progress = SILENT
 ) -> list[Mode]:
@@ -231,6 +238,9 @@ def _block_modes(
                     raise InputError(_IMPOSSIBLE)
                 end = maximise_in(whitening(rough.information(end * units)), exact, near, 1e-10)
             mode = newton_refine(exact, end, information)
+            if (inward := _off_the_tails(exact, mode.point)) is not None:
+                again = newton_refine(exact, maximise_in(basis, exact, inward), information)
+                mode = again if again.converged and again.loglik > mode.loglik + 1e-6 else mode
             reached.append(mode.loglik if rough is likelihood else logliks[index])
             if all(abs(mode.loglik - other.loglik) > SAME_LOGLIK for other in modes):
                 modes.append(Mode(mode.point * units, mode.loglik, mode.gain))

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bandkit.analyses.fit import fit
+from bandkit.analyses.study import Study
 from bandkit.errors import UsageError
 from bandkit.inference import likelihood as likelihood_module
 from bandkit.inference.fitting.driver import fit_problem
@@ -132,3 +134,10 @@ def test_only_slow_work_is_reported(monkeypatch):
     assert {"Finding the maximum: start 1 of 5.", "Estimating the random effects: step 1."} <= {
         *said
     }
+
+
+def test_a_rate_stranded_next_to_one_is_brought_back(reference):
+    # The males' searches end with an F at 1 - 1e-11, where it has a slope too small to follow.
+    data = reference / "fits" / "black-brant-burnham" / "data.inp"
+    found = fit(Study(data=data, model="burnham", method="mle", time="fixed")).document
+    assert found["neg2loglik"] < 60922.0215  # as one search of both sexes together finds
