@@ -1,13 +1,11 @@
-import ctypes
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from tests.installed import BANDKIT
+from tests.installed import BANDKIT, UNDER_WINE
 
 os.environ["BANDKIT_STRICT"] = "1"  # a check that crashes fails the test
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
@@ -26,7 +24,7 @@ def reference():
 
 @pytest.fixture
 def distributed():
-    if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+    if UNDER_WINE:
         pytest.skip("Dask waits for Windows' coarse clock to repeat a time, and Wine's never does")
     return pytest.importorskip("distributed")
 

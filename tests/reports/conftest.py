@@ -1,3 +1,4 @@
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,7 @@ def results(tmp_path_factory):
     table.write_text(f'year,"{name}"\n' + "".join(f"{2001 + n},{n % 3}\n" for n in range(5)))
     formulas = [f"S ~ `{HOSTILE}`", "p ~ colony:state:time"]
     fitted(birds, root / "hostile", model="kendall2006", covariates=table, formula=formulas)
-    fitted(birds, root / "<i>plain", model="kendall2006")
-    compare([root / "hostile", root / "<i>plain"], out=root / "comparison")
+    plain = root / ("&lt;plain" if os.name == "nt" else "<i>plain")  # no name there holds a <
+    fitted(birds, plain, model="kendall2006")
+    compare([root / "hostile", plain], out=root / "comparison")
     return root

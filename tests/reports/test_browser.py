@@ -4,7 +4,10 @@ import shutil
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
+from tests.installed import UNDER_WINE
 from tests.reports.hostile import HOSTILE
+
+pytestmark = pytest.mark.skipif(UNDER_WINE, reason="Playwright's Node.js does not start under Wine")
 
 
 @pytest.fixture(scope="module")
