@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bandkit.analyses import result_folder
+from bandkit.analyses.birds_left_out import captures_left_out
 from bandkit.analyses.dataset import Dataset, load_dataset
 from bandkit.analyses.fit_document import fit_document
 from bandkit.analyses.labelled_draws import labelled_draws, require_draws
@@ -28,7 +29,7 @@ from bandkit.histories.captures import CaptureHistories
 from bandkit.inference.estimates import Estimate
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.fitting.fit import Fit
-from bandkit.inference.fitting.present import birds_present
+from bandkit.inference.fitting.present import birds_present, shy_birds_come_later
 from bandkit.inference.problem import Problem, build_problem
 from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.formulas import parse_formula
@@ -105,7 +106,10 @@ def fit(
         [mortality_estimates(fitted, reporting, study)] if reporting else [*hunting_share(fitted)]
     )
     further += abundance.estimates(fitted) if abundance else ()
-    further += [birds_present(fitted)] if problem.transitions.model.abundance else ()
+    if problem.transitions.model.abundance:
+        left_out = list(captures_left_out(study, dataset))
+        further += [] if left_out else [birds_present(fitted)]
+        warnings += left_out or shy_birds_come_later(problem)
     estimates, draws = fitted.estimates + [row for own in further for row in own.estimates], None
     if fitted.sample:
         slopes = fitted.sample.draws.top_level[..., problem.design.contrasts]

@@ -32,6 +32,7 @@ WarningCode = Literal[
     "covariate-gaps", "forecast-partial", "harvest-unused", "rate-near-one", "spring-by-adults",
     "correlated-winter", "sampler-fallback", "mixture-not-separated", "bird-effects-too-wide",
     "effects-not-integrated",
+    "abundance-withheld", "shy-birds-banded-later",
     # compare
     "high-pareto-k", "ranking-uncertain", "fit-outdated", "extension-not-ranked",
     # harvest

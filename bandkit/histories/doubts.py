@@ -43,7 +43,8 @@ def unsampled(
         yield Caution(
             "secondaries-without-captures",
             f"In {as_ranges(years)}, some secondary occasions have no captures. If nobody trapped "
-            "then, fix their p at 0, or merge months with --secondary-periods.",
+            "then, fix their p at 0, and c too if it has a formula. Or merge months with "
+            "--secondary-periods.",
         )
 
 

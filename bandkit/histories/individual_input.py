@@ -90,7 +90,11 @@ def needing_values(histories: CaptureHistories) -> dict[str, NDArray[np.bool_]]:
     numbered = yearly_columns(histories.individual).values()
     # Numbered columns that meet no occasion, such as pc1 and pc2, are constants.
     if series := [own for own in numbered if own.keys() & histories.years]:
-        alive = dict(zip(histories.years, at_large(histories).T, strict=True))
+        caught, dead = histories.primaries > 0, histories.recovered > 0
+        # In known-fate data only the intervals watched count. A fit refuses a value that it lacks.
+        is_watched = dead.any() and caught[dead].all() and (caught.sum(axis=1) > 1).any()
+        years = caught if is_watched else at_large(histories)
+        alive = dict(zip(histories.years, years.T, strict=True))
         for own in series:
             needed |= {name: alive.get(year, np.zeros(rows, bool)) for year, name in own.items()}
     return needed

@@ -74,7 +74,7 @@ class CoefficientLikelihood:
     """
 
     def __init__(self, design: Coefficients, packed: program.Program) -> None:
-        self.design, self._program = design, packed
+        self.design, self.program = design, packed
         self._outside = np.array(list(design.outside), dtype=int)
         self._shares, self._trials = np.reshape(
             [(e.value, e.trials) for e in design.outside.values()], (-1, 2)
@@ -85,7 +85,7 @@ class CoefficientLikelihood:
         """The log-likelihood and its gradient. Effects left off the end count as zero."""
         whole, gradient = np.zeros(self.design.size), np.zeros(self.design.size)
         whole[: len(coefficients)] = coefficients
-        loglik = self._kernel(whole, gradient, *self._program)
+        loglik = self._kernel(whole, gradient, *self.program)
         if len(self._outside):
             fitted = expit(whole[self._outside])
             misfit = rel_entr(self._shares, fitted) + rel_entr(1 - self._shares, 1 - fitted)
@@ -97,7 +97,7 @@ class CoefficientLikelihood:
         """The same gradient for each row, with far less work in Python."""
         whole, gradients = np.zeros((2, len(points), self.design.size))
         whole[:, : points.shape[1]] = points
-        kernel, (ints, floats) = self._kernel, self._program
+        kernel, (ints, floats) = self._kernel, self.program
         for point, gradient in zip(whole, gradients, strict=True):
             kernel(point, gradient, ints, floats)
         fitted = expit(whole[:, self._outside])
@@ -143,14 +143,14 @@ class Likelihood(CellLikelihood, CoefficientLikelihood):
         self._size = len(design.transitions.cells) + len(design.transitions.slopes)
         self._parts[program.FIXED_CELLS] = np.append(design.parts[program.FIXED_CELLS], self._size)
         self._parts[program.CELL_FIXED] = np.append(design.parts[program.CELL_FIXED], IRRELEVANT)
-        CoefficientLikelihood.__init__(self, design, self.packed_with({}))
+        CoefficientLikelihood.__init__(self, design, self._packed({}))
 
     @cached_property
     def blocks(self) -> list[Block]:
         """The terms that can be fitted apart, such as those of groups that share nothing."""
         design = self.design
         if not self._lanes and design.size >= 2 * _SMALLEST_BLOCK:
-            dependencies = Dependencies(self._program, design.size, design.ties())
+            dependencies = Dependencies(self.program, design.size, design.ties())
             if len(sets := _gathered(dependencies.components, len(design.fixed))) > 1:
                 parts = zip(
                     sets, map(design.restricted, sets), dependencies.programs(sets), strict=True
@@ -162,10 +162,8 @@ class Likelihood(CellLikelihood, CoefficientLikelihood):
         components = np.arange(len(design.effect_sds) + len(design.correlations))
         return [Block(self, np.arange(design.size), components)]
 
-    def packed_with(self, priors: program.Parts, size: int = 0) -> program.Program:
-        """Of the birds alone. In a posterior the outside estimates are priors."""
-        cells, fixed = self._size + 1, len(self.design.fixed)
-        return program.pack(self._parts | priors, cells, self.tape.slots, fixed, size)
+    def _packed(self, changes: program.Parts) -> program.Program:
+        return program.pack(self._parts | changes, self._size + 1, self.tape.slots)
 
     def rough(self) -> CoefficientLikelihood:
         """Of a sample of the birds, if so many differ that a search had better start on fewer."""
@@ -178,7 +176,7 @@ class Likelihood(CellLikelihood, CoefficientLikelihood):
         return self._with_lanes(self._lanes, normal_grid(self.transitions, finer=2))
 
     def _with_lanes(self, lanes: list[Lanes], grid: Grid) -> CoefficientLikelihood:
-        return CoefficientLikelihood(self.design, self.packed_with(lane_parts(lanes, grid)))
+        return CoefficientLikelihood(self.design, self._packed(lane_parts(lanes, grid)))
 
     def per_history(self, cells: Vector) -> Vector:
         """(..., histories) log-probability of one bird with each history, from (..., cells)."""

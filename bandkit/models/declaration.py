@@ -215,6 +215,11 @@ class Model:
         return self.uses_secondaries and not self.captures_by_interval
 
     @property
+    def ageing(self) -> int:
+        """Years for each interval. A monitored bird's are weeks or so, and it keeps its age."""
+        return int(not self.monitored)
+
+    @property
     def fates_by_status(self) -> bool:
         return any(fate.status for fate in self.fates)
 

@@ -29,7 +29,7 @@ class Finished(Protocol):
     def fixed_value(self, parameter: str, labels: At) -> float | None: ...
 
 
-_OWN_LABELS = ("time", "cohort", "direct", "c", "secondary", "state", "to", "area")
+_OWN_LABELS = ("time", "cohort", "direct", "secondary", "state", "to", "area")
 _NEGLIGIBLE_WEIGHT = 0.01
 
 
@@ -132,7 +132,9 @@ def _meaning(fit: FitDocument, name: str) -> object:
     """Hidden classes mean nothing outside their own fit. The median bird is not the mean one."""
     labels = {label for row in fit["estimates"] if row["parameter"] == name for label in row["at"]}
     is_hidden = MIXTURE in labels - fit["data"]["groups"][0].keys()
-    is_median = any(row["parameter"] == f"{name}.sd.bird" for row in fit["estimates"])
+    varied = {row["parameter"] for row in fit["estimates"] if row["parameter"].endswith(".sd.bird")}
+    is_own = any(own["name"] == name for own in fit["structure"]["parameters"])
+    is_median = f"{name}.sd.bird" in varied if is_own else bool(varied) and "." not in name
     return id(fit) if is_hidden else (is_median, _symbol_meaning(fit, name))
 
 
@@ -222,6 +224,9 @@ def _in_common_terms(
     row: EstimateRow, fit: FitDocument, age_label: Callable[[int], str]
 ) -> Iterator[At]:
     """A row's labels, with trends and covariates as years, and ages in the common classes."""
+    aliases = (own["name"] for own in fit["structure"]["parameters"] if own["same_as"])
+    if any(row["at"].get(name) == 1 for name in aliases):  # under p ~ c, such a row is c
+        return
     known = (*_OWN_LABELS, *fit["data"]["groups"][0])
     choices = {
         name: [value] for name, value in row["at"].items() if name in known and name != "age"

@@ -5,6 +5,7 @@ import numpy as np
 from bandkit.arrays import Indices, Vector
 from bandkit.checks.goodness.releases import Releases
 from bandkit.checks.goodness.trials import Trials, distinct
+from bandkit.errors import InputError
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.reduction import last_alive
 from bandkit.inference.hmm.rates import RateTables
@@ -60,7 +61,10 @@ class SecondaryPatterns(Trials):
         caught = np.take(histories.captured, row[:, None] * sizes.sum() + columns, mode="clip") > 0
         caught &= np.arange(most) < sizes[occasion, None]
         like, which = distinct(histories.group[row], occasion, kind, _age(histories, row, occasion))
-        self._tally(row, which, caught.argmax(axis=1) * most + caught.sum(axis=1) - 1, most**2)
+        # A bird that is removed misses the later secondaries, so then only the first one is tested.
+        self._counts_more = not histories.removed.any()
+        more = (caught.sum(axis=1) - 1) * self._counts_more
+        self._tally(row, which, caught.argmax(axis=1) * most + more, most**2)
         self._occasion = occasion[like]
         self._spell_out(self._chances, kind[like], likelihood.nodes.with_past(with_pattern=False))
 
@@ -70,7 +74,7 @@ class SecondaryPatterns(Trials):
         chances, missed, p_star = list[Node](), ONE, circuit.any_of(p)
         for first, chance in enumerate(p):
             more = [circuit.ratio(circuit.times(missed, chance), p_star)] + [ZERO] * (len(p) - 1)
-            for again in c[first + 1 :]:
+            for again in c[first + 1 :] * self._counts_more:
                 pairs = zip(more, [ZERO, *more], strict=False)
                 more = [circuit.dot([(a, circuit.minus(ONE, again)), (b, again)]) for a, b in pairs]
             chances, missed = chances + more, circuit.times(missed, circuit.minus(ONE, chance))
@@ -85,6 +89,11 @@ class MultinomialTables:
             tables.transitions.structure,
             tables.kinds_by_occasion(likelihood.histories),
         )
+        for name in tables.transitions.features.unknown_after_death(likelihood.histories):
+            raise InputError(
+                f"The check needs what '{name}' would have been in the years after a bird's "
+                "recovery, and the data do not say. The estimates do not need it."
+            )
         self.releases = Releases(likelihood, tables, kinds)
         parts: list[Trials] = [self.releases]
         # Whether a bird is shown to have survived says something of its hidden class.

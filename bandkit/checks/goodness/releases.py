@@ -60,7 +60,7 @@ class Releases(Trials):
         entry = np.array(
             [oldest if a is None else a for a in map(age_at_release, histories.groups)]
         )
-        age = np.minimum(entry[group] + occasion - histories.first[row], oldest)
+        age = np.minimum(entry[group] + model.ageing * (occasion - histories.first[row]), oldest)
         gaps = histories.primaries == NOT_SAMPLED
         dots = np.zeros(len(row), dtype=np.int64)
         if gaps.any():

@@ -37,6 +37,10 @@ class Convergence:
         return float(least) if np.isfinite(least) else 0.0
 
     @property
+    def unmixed(self) -> NDArray[np.bool_]:
+        return (self.rhat >= MAX_RHAT) | (np.fmin(self.ess_bulk, self.ess_tail) < MIN_ESS)
+
+    @property
     def diverged(self) -> bool:
         return self.divergences >= MAX_DIVERGENT_SHARE * self.draws
 

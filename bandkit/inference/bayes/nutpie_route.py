@@ -1,24 +1,41 @@
-"""The default route: nutpie's sampler, straight on the compiled posterior. PyMC is not loaded.
+"""The default route: nutpie's sampler, straight on the compiled posterior.
 
-nutpie has no public way to take a C function, so this fills in its private record of a model.
+nutpie has no public way to take a C function, so this calls its compiled library. Its Python
+package is not loaded: importing ArviZ and pandas takes longer than most fits take to sample.
 """
 
-import dataclasses
-import time
-from typing import Any
+import inspect
+import sys
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bandkit.inference.bayes.library_caches import writable_caches
-from bandkit.inference.bayes.posterior import Draws, Posterior
+from bandkit.arrays import Vector
+from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.kernel.program import kernel
+from bandkit.workers import usable_cores
+
+_LIBRARY, _REFRESH_MS = "nutpie._lib", 100
 
 
 class UnexpectedNutpieError(Exception):
     """Its private parts are not those of the releases that this was written for."""
 
 
-def sample(
+class Chains(NamedTuple):
+    """Arrays are by chain, then draw."""
+
+    points: Vector
+    diverging: NDArray[np.bool_]
+    energy: Vector
+    gradients: int
+
+
+def run_chains(
     posterior: Posterior,
     *,
     chains: int,
@@ -28,63 +45,71 @@ def sample(
     cores: int | None = None,
     target_accept: float = 0.85,
     progress_bar: bool = False,
-) -> Draws:
+) -> Chains:
     posterior.start(seed)  # raises here, and not inside nutpie, if there is no possible start
-    began = time.perf_counter()
     try:
-        with writable_caches():
-            import nutpie
-
-        running = nutpie.sample(
-            _model(posterior),
-            chains=chains,
-            draws=draws,
-            tune=tune,
-            seed=seed,
-            cores=cores,
-            target_accept=target_accept,
-            progress_bar=progress_bar,
-            return_raw_trace=True,
-            blocking=False,  # its own wait would answer Ctrl-C with a short trace
-        )
+        library = _library()
+        settings = library.PyNutsSettings.Diag(seed)
+        settings.num_chains, settings.num_draws, settings.num_tune = chains, draws, tune
+        settings.target_accept = target_accept
+        shown = library.ProgressType
+        arguments = [settings, cores or min(chains, usable_cores()), _model(posterior)]
+        arguments.append(shown.indicatif(_REFRESH_MS) if progress_bar else shown.none())
+        if len(inspect.signature(library.PySampler.from_pymc).parameters) > 5:
+            arguments += [None, _REFRESH_MS]  # a callback, in later releases
+        running = library.PySampler.from_pymc(*arguments, library.PyStorage.arrow())
         try:
-            traces, statistics = running.wait().get_arrow_trace()
+            running.wait(None)
+            traces, statistics = running.take_results().get_arrow_trace()
         except BaseException:
-            running.cancel()
+            running.abort()
             raise
         points = np.stack([_column(t, "point").reshape(-1, posterior.size)[tune:] for t in traces])
-        diverging, energy, density = (
+        diverging, energy, reported = (
             np.stack([_column(own, name)[tune:] for own in statistics])
             for name in ("diverging", "energy", "logp")
         )
         gradients = sum(int(_column(own, "n_steps").sum()) for own in statistics)
     except (ImportError, AttributeError, TypeError, LookupError, ValueError) as error:
         raise UnexpectedNutpieError(f"{type(error).__name__}: {error}") from error
-    if not np.allclose([posterior(own)[0] for own in points[:, -1]], density[:, -1]):
+    if not np.allclose([posterior(own)[0] for own in points[:, -1]], reported[:, -1]):
         raise UnexpectedNutpieError("its draws do not have the density that it reports")
-    seconds = time.perf_counter() - began
-    return Draws(*posterior.unpack(points), diverging, energy, gradients, seconds)
+    return Chains(points, diverging, energy, gradients)
+
+
+@cache
+def _library() -> Any:
+    if _LIBRARY not in sys.modules:
+        package = find_spec("nutpie")
+        spec = package and PathFinder.find_spec(_LIBRARY, package.submodule_search_locations)
+        if spec is None or spec.loader is None:
+            raise ImportError(f"there is no {_LIBRARY}")
+        spec.loader.exec_module(module := module_from_spec(spec))
+        sys.modules[_LIBRARY] = module  # where the package finds it, if it is imported later
+    return sys.modules[_LIBRARY]
 
 
 def _model(posterior: Posterior) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    size, arrays = posterior.size, [array.ctypes.data for array in posterior.program]
-    empty: dict[str, Any] = dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel))
-    own = {
-        "compiled_logp_func": kernel("for_nutpie"),
-        "compiled_expand_func": kernel("keep_point"),
-        "initial_point_func": posterior.start,
-        "user_data": np.array([posterior.kernel.address, *arrays], dtype=np.int64),
-        "shape_info": (["point"], [slice(0, size)], [(size,)]),
-        "n_expanded": size,
-        "_n_dim": size,
-    }
-    return CompiledPyMCModel(**empty | own)
+    library, size = _library(), posterior.size
+    arrays = [array.ctypes.data for array in posterior.program]
+    addresses = np.array([posterior.kernel.address, *arrays], dtype=np.int64)
+    shared = (addresses.ctypes.data, (addresses, posterior))  # the second keeps the memory alive
+    dimensions: dict[str, int] = {}  # which the variables fill in
+    return library.PyMcModel(
+        library.LogpFunc(kernel("for_nutpie").address, *shared),
+        library.ExpandFunc(size, size, kernel("keep_point").address, *shared),
+        library.PyVariable.new_variables(["point"], ["float64"], [(size,)], dimensions, {}),
+        size,
+        dimensions,
+        {},
+        posterior.start,
+        None,
+    )
 
 
 def _column(batch: Any, name: str) -> Any:
-    import pyarrow
+    from arro3.core import DataType, list_flatten
 
-    column = pyarrow.array(batch.column(name))
-    return (column.flatten() if hasattr(column, "flatten") else column).to_numpy(False)
+    column = batch.column(name)
+    is_list = DataType.is_large_list(column.type) or DataType.is_fixed_size_list(column.type)
+    return (list_flatten(column) if is_list or DataType.is_list(column.type) else column).to_numpy()

@@ -11,7 +11,7 @@ from scipy.special import logit
 from bandkit.arrays import Vector
 from bandkit.errors import InputError
 from bandkit.inference.kernel import program
-from bandkit.inference.likelihood import Likelihood
+from bandkit.inference.likelihood import Block, Likelihood
 from bandkit.inference.mle.optimisation import feasible, maximise, penalised, rescaled
 from bandkit.inference.predictors.links import unlinked
 from bandkit.inference.predictors.priors import Priors
@@ -39,10 +39,26 @@ class Draws:
 
 
 class Posterior:
-    def __init__(self, likelihood: Likelihood, priors: Priors, modes: Sequence[Vector]) -> None:
-        """Chains start round `modes`, which are values of the fixed coefficients."""
-        self._likelihood, self._priors, self._design = likelihood, priors, likelihood.design
-        self.size = len(priors.parameters) + len(self._design.effects)
+    def __init__(
+        self, whole: Likelihood, priors: Priors, modes: Sequence[Vector], block: Block | None = None
+    ) -> None:
+        """Of the model, or of one block. Chains start round `modes` of the fixed coefficients."""
+        columns, self._whole = np.arange(whole.design.size), whole.design
+        block = block or Block(
+            whole, columns, np.arange(len(priors.parameters) - len(whole.design.fixed))
+        )
+        self._likelihood = likelihood = block.likelihood
+        self._design, self._column_of = (
+            likelihood.design,
+            {old: new for new, old in enumerate(block.fixed.tolist())},
+        )
+        self.places = np.r_[block.fixed, len(whole.design.fixed) + block.components]
+        """Of its top-level parameters, among those of `priors`."""
+        self._bounds, self._links, self._units = (
+            own[self.places] for own in (priors.bounds, priors.links, priors.units)
+        )
+        self.size = len(self.places) + len(self._design.effects)
+        modes = list({mode[block.fixed].tobytes(): mode[block.fixed] for mode in modes}.values())
         self._centres = [self._pilot(mode) for mode in modes]
         self._information = self._information_at(self._centres[0])
         fixed, centre = len(self._design.fixed), self._centres[0]
@@ -51,7 +67,8 @@ class Posterior:
         alone = centre[fixed:] + likelihood(centre)[1][fixed:] / np.maximum(information, 0.1)
         self.effect_pilot = np.c_[information, alone]
         """For each effect: its information, and where the data alone would put it."""
-        self.program = likelihood.packed_with(priors.parts() | self._effect_parts(), self.size)
+        parts = priors.parts(self.places, len(self._design.effects)) | self._effect_parts()
+        self.program = program.extended(likelihood.program, parts, fixed, self.size)
 
     @property
     def kernel(self) -> Any:
@@ -65,7 +82,7 @@ class Posterior:
     def start(self, seed: int | None) -> Vector:
         """A point at which the data are possible, dispersed more widely than the posterior."""
         rng, fixed = np.random.default_rng(seed), len(self._design.fixed)
-        low = self._priors.bounds[:, 0]
+        low = self._bounds[:, 0]
         centre = self._centres[rng.integers(len(self._centres))][:fixed]
         scatter = 3 * self._design.units[:fixed] / np.sqrt(self._information[:fixed] + 20)
         for narrowing in 0.8 ** np.arange(40):
@@ -75,7 +92,7 @@ class Posterior:
                 low < 0, 0.3 * jitter[-len(low) :], _PILOT_SD * np.exp(0.5 * jitter[-len(low) :])
             )
             values[:fixed] = centre + scatter * jitter[:fixed]
-            top = self._unconstrained(unlinked(self._priors.links, values))
+            top = self._unconstrained(unlinked(self._links, values))
             point = np.concatenate([top[:fixed], effects, top[fixed:]])
             if np.isfinite(self(point)[0]):
                 return point
@@ -85,12 +102,12 @@ class Posterior:
 
     def unpack(self, points: Vector) -> tuple[Vector, Vector]:
         """Coefficients and top-level parameters from (..., size) points of the sampler."""
-        flat = np.array(points, order="C").reshape(-1, self.size)
+        flat = np.ascontiguousarray(points).reshape(-1, self.size)
         values = np.empty(points.shape)
         self._call(flat, values, np.empty(0), rows=len(flat))
         fixed, size = len(self._design.fixed), self._design.size
         top = np.concatenate([values[..., :fixed], values[..., size:]], axis=-1)
-        return values[..., :size], unlinked(self._priors.links, top)
+        return values[..., :size], unlinked(self._links, top)
 
     def _call(self, points: Vector, values: Vector, gradient: Vector, rows: int) -> float:
         function = self.kernel.ctypes
@@ -99,15 +116,15 @@ class Posterior:
         return function(*(a if isinstance(a, int) else a.ctypes.data_as(kind) for a, kind in pairs))
 
     def _unconstrained(self, values: Vector) -> Vector:
-        low, high = self._priors.bounds.T
+        low, high = self._bounds.T
         with np.errstate(invalid="ignore"):
             return np.select(
                 [np.isfinite(high), np.isfinite(low)],
                 [
                     logit(np.clip((values - low) / (high - low), 0.002, 0.998)),
-                    np.log(np.maximum(values - low, 0.01 * self._priors.units)),
+                    np.log(np.maximum(values - low, 0.01 * self._units)),
                 ],
-                values / self._priors.units,
+                values / self._units,
             )
 
     def _pilot(self, mode: Vector) -> Vector:
@@ -123,10 +140,8 @@ class Posterior:
     def _information_at(self, centre: Vector) -> Vector:
         """The diagonal of the likelihood's curvature, per unit of each coefficient."""
         units, gradient = self._design.units, self._likelihood(centre)[1]
-        shifts = np.diag(1e-4 * units)
-        fallen = [
-            gradient[i] - self._likelihood(centre + shifts[i])[1][i] for i in range(len(units))
-        ]
+        shifted = (centre + 1e-4 * units * (np.arange(len(units)) == n) for n in range(len(units)))
+        fallen = [gradient[n] - self._likelihood(own)[1][n] for n, own in enumerate(shifted)]
         return np.clip(np.array(fallen) * units / 1e-4, 0, None)
 
     def _effect_parts(self) -> program.Parts:
@@ -141,7 +156,8 @@ class Posterior:
             + ([-1] * 3 if effect.partner is None else [fixed + effect.partner, *rho_of[effect.sd]])
             for effect in design.effects
         ]
-        anchors = [design.mean_row(effect.cells) for effect in design.effects]
+        rows = (self._whole.mean_row(effect.cells).items() for effect in design.effects)
+        anchors = [{self._column_of[old]: value for old, value in row} for row in rows]
         levels = [sum(centre[column] * value for column, value in row.items()) for row in anchors]
         return {
             program.EFFECT_LINKS: links,

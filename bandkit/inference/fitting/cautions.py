@@ -2,16 +2,20 @@
 
 from collections import defaultdict
 
+import numpy as np
+
 from bandkit.documents.warnings import Caution
 from bandkit.errors import first_few
 from bandkit.histories.doubts import unsampled
 from bandkit.histories.labels import PERIOD, POST
 from bandkit.inference.fitting.fit import Fit
 from bandkit.inference.fitting.unequal_birds import coarsely_integrated, impossible_share
+from bandkit.inference.hmm.derived import OVERALL
 from bandkit.inference.hmm.forward import NOTHING, RECOVERED
 from bandkit.inference.hmm.rates import NodeValues
 from bandkit.inference.kernel.circuit import ZERO
 from bandkit.inference.mle import identifiability
+from bandkit.inference.mle.optimisation import find_modes
 from bandkit.inference.problem import Problem
 
 _PLENTY = 10
@@ -58,6 +62,7 @@ def fit_cautions(fit: Fit) -> list[Caution]:
         )
         found.append(Caution("impossible-rates", message))
     found += coarsely_integrated(fit)
+    found += _priors_multiply(fit)
     if transitions.model.with_role("recovery") and (empty := _seasons_without_recoveries(problem)):
         message = (
             f"No bird was recovered in {first_few(empty)}, unlike the other seasons. If hunting "
@@ -108,6 +113,26 @@ def _pressed_against_one(fit: Fit) -> list[Caution]:
     return [Caution("rate-near-one", message)]
 
 
+def _priors_multiply(fit: Fit) -> list[Caution]:
+    """A flat prior on each of many intervals is far from flat on their product."""
+    problem, design = fit.problem, fit.problem.design
+    rows = [n for n, own in enumerate(problem.quantities.rows) if own.parameter == OVERALL]
+    if not (fit.sample and rows):
+        return []
+    mode = find_modes(problem.likelihood, 1, np.random.default_rng(0))[0].point
+    alone = problem.quantities(np.pad(mode, (0, len(design.effects))))
+    moved = [
+        f"{own.quantity.label} is {own.estimate:.2f}, where the data alone give {alone[n]:.2f}"
+        for n, own in ((n, fit.estimates[n]) for n in rows)
+        if abs(own.estimate - alone[n]) > max(own.se, 0.01)
+    ]
+    message = (
+        f"The priors of the intervals multiply: {first_few(moved, 4, separator='; ')}. Use --time "
+        "random, --method mle, or a prior that suits one interval, such as 'S=beta(10,0.2)'."
+    )
+    return [Caution("prior-dominated", message)] * bool(moved)
+
+
 def _several_modes(fit: Fit) -> Caution:
     logliks = ", ".join(f"{mode:.2f}" for mode in fit.modes[:6])
     done = "The first is used."
@@ -145,7 +170,7 @@ def _young_only(problem: Problem) -> str:
 def _closed_to_capture(problem: Problem) -> set[tuple[int, int]]:
     """Each occasion and secondary on which the model lets no bird be caught."""
     transitions = problem.transitions
-    by_class = [(t, p) for (_, t), (p, _) in transitions.secondaries.items()] or [
+    by_class = [(t, rate) for (_, t), both in transitions.secondaries.items() for rate in both] or [
         (t + 1, [max(year.caught)]) for (_, t), year in transitions.intervals.items()
     ]
     chances = [((t, j), node) for t, nodes in by_class for j, node in enumerate(nodes)]

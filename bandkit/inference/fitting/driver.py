@@ -24,7 +24,7 @@ from bandkit.inference.mle.optimisation import Mode, find_modes, teller
 from bandkit.inference.mle.unknown_sds import NormalApproximation
 from bandkit.inference.predictors.coefficients import Coefficients
 from bandkit.inference.predictors.columns import check_linked
-from bandkit.inference.predictors.mixtures import Relabelling
+from bandkit.inference.predictors.mixtures import relabellings
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import Quantity, variance_components
 from bandkit.inference.problem import Problem
@@ -48,7 +48,7 @@ def fit_problem(
     sampling, spec = sampling or Sampling(), problem.spec
     seed = DEFAULT_SEED if sampling.seed is None else sampling.seed
     priors = Priors(problem.design, spec) if spec.method == "bayes" else None
-    labels = Relabelling(problem.design) if problem.transitions.structure.mixtures > 1 else None
+    labels = relabellings(problem.design)
     starts = starts or (12 if labels or problem.transitions.n_states > 1 else 2 if priors else 5)
     slow = Occasional(progress)
     # Threaded BLAS gains nothing at these sizes, and its rounding varies with the cores.
@@ -57,10 +57,10 @@ def fit_problem(
         if not priors:
             check_linked(max(len(block.columns) for block in quasi.likelihood.blocks))
         modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed), slow)
-        if labels:
-            naming = priors if any(MIXTURE in text for text in spec.prior) else None
-            modes = [replace(mode, point=labels.ordered(mode.point, naming)) for mode in modes]
-        doubts = [*unseparated(quasi, labels, modes[0].point)] if labels else []
+        naming = priors if any(MIXTURE in text for text in spec.prior) else None
+        for own in labels:
+            modes = [replace(mode, point=own.ordered(mode.point, naming)) for mode in modes]
+        doubts = [doubt for own in labels for doubt in unseparated(quasi, own, modes[0].point)]
         found = identifiability.assess(quasi, modes[0].point)
         rank = found.rank - len(problem.design.outside)  # each brings its own datum
         shell = Fit(
@@ -70,7 +70,10 @@ def fit_problem(
         rivals = [mode.point for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
         if priors:
             seeded = sampling.model_copy(update={"seed": seed})
-            sample = sample_posterior(quasi, priors, rivals, seeded, progress, labels)
+            # Under a prior that names a class, a draw with its labels swapped is another draw.
+            sample = sample_posterior(
+                quasi, priors, rivals, seeded, progress, () if naming else labels
+            )
             fit = _by_sampling(shell, found, sample)
         else:
             fit = _by_maximum(shell, found, modes[0], slow)

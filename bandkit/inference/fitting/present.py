@@ -10,12 +10,16 @@ import numpy as np
 
 from bandkit.arrays import Vector, distinct_rows
 from bandkit.documents.common import Doubt
+from bandkit.documents.warnings import Caution
 from bandkit.inference.estimates import from_draws, from_maximum
 from bandkit.inference.fitting.fit import Fit, FurtherRows
 from bandkit.inference.hmm.classes import At
 from bandkit.inference.hmm.rates import RateTables
 from bandkit.inference.kernel.circuit import ONE
 from bandkit.inference.predictors.quantities import Quantity
+from bandkit.inference.problem import Problem
+from bandkit.inference.spec.individual import MIXTURE
+from bandkit.models.declaration import PI
 
 
 class _Caught:
@@ -84,6 +88,21 @@ def birds_present(fit: Fit) -> FurtherRows:
         ],
         None,
     )
+
+
+def shy_birds_come_later(problem: Problem) -> list[Caution]:
+    structure = problem.transitions.structure
+    p = structure.formulas[structure.parameters_in([str(structure.model.capture)])[0]]
+    shares = structure.formulas.get(PI.name)
+    is_mixed = shares and MIXTURE in p.variables and not {"time", "cohort"} & {*shares.variables}
+    if not (is_mixed or (p.bird and "cohort" not in p.variables)):
+        return []
+    message = (
+        "Birds that are hard to catch are banded later, but this model gives each year's new "
+        "birds the same mix. That can make N fall where it is steady. With --mixtures 2, add "
+        "--formula 'pi ~ time'."
+    )
+    return [Caution("shy-birds-banded-later", message)]
 
 
 def _doubts(fit: Fit, caught: _Caught) -> list[Doubt | None]:

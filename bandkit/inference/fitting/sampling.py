@@ -1,7 +1,6 @@
 """Sampling by either route, in rounds, until it converges."""
 
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,8 +9,9 @@ import numpy as np
 
 from bandkit.arrays import Vector
 from bandkit.documents.warnings import Caution
-from bandkit.inference.bayes import nutpie_route
+from bandkit.inference.bayes.apart import NutpieSampler
 from bandkit.inference.bayes.convergence import MIN_ESS, diagnose
+from bandkit.inference.bayes.nutpie_route import UnexpectedNutpieError
 from bandkit.inference.bayes.posterior import Draws, Posterior
 from bandkit.inference.bayes.room import check_room
 from bandkit.inference.fitting.fit import Sample
@@ -35,29 +35,22 @@ def sample_posterior(
     modes: list[Vector],
     sampling: Sampling,
     progress: Progress,
-    labels: Relabelling | None = None,
+    labels: Sequence[Relabelling] = (),
 ) -> Sample:
     """`sampling.seed` must be set. With `labels`, hidden classes are named as in the first mode."""
-    posterior = Posterior(problem.likelihood, priors, modes)
+    progress.say("Loading the sampler. The first fit on a machine takes longest.")
+    size = len(priors.parameters) + len(problem.design.effects)
     draws, tune = sampling.draws or FIRST_DRAWS, sampling.tune or FIRST_TUNE
-    check_room(sampling.chains, draws, tune, posterior.size, len(problem.quantities.rows))
-    cautions = []
-
-    def rounds(sampler: Callable[..., Draws], route: dict[str, str]) -> Sample:
-        def relabelled(**settings: Any) -> Draws:
-            trace = sampler(**settings)
-            return _aligned(trace, priors, labels, modes[0]) if labels else trace
-
-        return _in_rounds(problem, priors, sampling, progress, relabelled, route)
-
+    check_room(sampling.chains, draws, tune, size, len(problem.quantities.rows))
+    cautions, relabel = [], partial(_aligned, priors=priors, labels=labels, mode=modes[0])
+    rounds = partial(_in_rounds, problem, priors, sampling, progress, relabel)
     if not (sampling.extend or sampling.backend == "pymc"):
-        if "nutpie" not in sys.modules:
-            progress.say("Loading the sampler. The first fit on a machine takes longest.")
         try:
             return rounds(
-                partial(nutpie_route.sample, posterior), {"sampler": "nutpie", "backend": "nutpie"}
+                NutpieSampler(problem.likelihood, priors, modes, progress),
+                {"sampler": "nutpie", "backend": "nutpie"},
             )
-        except nutpie_route.UnexpectedNutpieError as error:
+        except UnexpectedNutpieError as error:
             message = (
                 f"This nutpie is not as bandkit expects ({error}), so the same posterior was "
                 "sampled through PyMC, which is slower. Install the nutpie of constraints.txt."
@@ -66,16 +59,19 @@ def sample_posterior(
     progress.say("Loading PyMC and compiling the model.")
     from bandkit.inference.bayes.pymc_route.sampling import PymcSampler
 
+    posterior = Posterior(problem.likelihood, priors, modes)
     sampler = PymcSampler(problem, priors, posterior, sampling.extend, use_nutpie=not cautions)
     sample = rounds(sampler, {"sampler": sampler.name, "backend": "pymc"})
     return replace(sample, is_extended=sampling.extend is not None, cautions=cautions)
 
 
-def _aligned(trace: Draws, priors: Priors, labels: Relabelling, mode: Vector) -> Draws:
+def _aligned(trace: Draws, priors: Priors, labels: Sequence[Relabelling], mode: Vector) -> Draws:
+    if not labels:
+        return trace
     fixed = len(mode)
-    coefficients, components = labels.aligned(
-        trace.coefficients, trace.top_level[..., fixed:], mode
-    )
+    coefficients, components = trace.coefficients, trace.top_level[..., fixed:]
+    for own in labels:
+        coefficients, components = own.aligned(coefficients, components, mode)
     top = unlinked(priors.links, np.concatenate([coefficients[..., :fixed], components], axis=-1))
     return replace(trace, coefficients=coefficients, top_level=top)
 
@@ -85,6 +81,7 @@ def _in_rounds(
     priors: Priors,
     sampling: Sampling,
     progress: Progress,
+    relabel: Callable[[Draws], Draws],
     sampler: Callable[..., Draws],
     route: dict[str, str],
 ) -> Sample:
@@ -92,6 +89,12 @@ def _in_rounds(
     caution = int(route["backend"] == "pymc")  # each of its rounds compiles again
     draws = sampling.draws or FIRST_DRAWS * (1 + caution)
     tune = sampling.tune or FIRST_TUNE * (1 + caution)
+
+    def watched(coefficients: Vector, top: Vector, *added: Vector) -> Vector:
+        """The estimates, and then the contrasts."""
+        components, contrasts = top[..., len(design.fixed) :], top[..., design.contrasts]
+        return np.concatenate([problem.quantities(coefficients), components, *added, contrasts], -1)
+
     for rounds in range(1, MAX_ROUNDS + 1):
         progress.say(f"Sampling {chains} chains of {draws} draws.")
         settings: dict[str, Any] = {"chains": chains, "draws": draws, "tune": tune}
@@ -99,13 +102,13 @@ def _in_rounds(
         trace = sampler(
             **settings, seed=sampling.seed, cores=sampling.cores, progress_bar=progress.has_terminal
         )
-        parts = [problem.quantities(trace.coefficients), trace.top_level[..., len(design.fixed) :]]
-        values = np.concatenate(parts + [trace.added_values] * bool(trace.added), axis=-1)
-        others = design.contrasts
-        watched = (
-            np.concatenate([values, trace.top_level[..., others]], axis=-1) if others else values
-        )
-        convergence = diagnose(watched, int(trace.diverging.sum()))
+        trace = relabel(trace)
+        added = [] if trace.added_values is None else [trace.added_values]
+        values = watched(trace.coefficients, trace.top_level, *added)
+        convergence = diagnose(values, int(trace.diverging.sum()))
+        if (kept := values.shape[1]) < draws:
+            settings |= {"draws": kept, "thin": draws // kept}
+        values = values[..., : values.shape[2] - len(design.contrasts)]
         sample = Sample(priors, trace, values, convergence, {**route, **settings, "rounds": rounds})
         if convergence.converged or sampling.draws:
             break
@@ -117,7 +120,12 @@ def _in_rounds(
         )
         more, careful = min(more, MAX_DRAWS), min(caution + convergence.diverged, len(_TARGETS) - 1)
         size = len(priors.parameters) + len(design.effects)
-        work = trace.gradients * more / draws * (problem.likelihood.work + 40 * size)
+        gradients = (
+            sampler.narrowed(watched, convergence)
+            if isinstance(sampler, NutpieSampler)
+            else trace.gradients
+        )
+        work = gradients * more / draws * (problem.likelihood.work + 40 * size)
         if (more, careful) == (draws, caution) or work > MAX_WORK:
             break
         progress.say(f"Not converged yet: {'; '.join(convergence.shortfalls)}.")

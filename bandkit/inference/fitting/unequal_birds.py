@@ -33,10 +33,11 @@ def unseparated(problem: Problem, labels: Relabelling, mode: Vector) -> Iterator
         if 2 * gain < chdtri(basis.shape[0] - basis.shape[1], 0.05):
             pairs.append(f"{one + 1} from {other + 1}")
     if pairs:
+        where = labels.where and f" where {labels.where}"
         yield Caution(
             "mixture-not-separated",
-            f"The data cannot tell class {', nor '.join(pairs)}: one class fits about as well. "
-            "Their shares and their own rates mean little. Use fewer --mixtures, or none.",
+            f"The data cannot tell class {', nor '.join(pairs)}{where}: one class fits about as "
+            "well. Their shares and their own rates mean little. Use fewer --mixtures, or none.",
         )
 
 

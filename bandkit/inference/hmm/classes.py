@@ -74,7 +74,7 @@ class BirdClasses:
         return bird
 
     def a_year_on(self, bird: BirdClass) -> BirdClass:
-        age = min(bird.age + 1, self.oldest)
+        age = min(bird.age + self._structure.model.ageing, self.oldest)
         return BirdClass(bird.group, age, bird.cohort, mixture=bird.mixture)
 
     def in_each_mixture(self, bird: BirdClass) -> list[BirdClass]:

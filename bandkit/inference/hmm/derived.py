@@ -98,7 +98,11 @@ def forecast_rows(
             continue
         met = [(bird, Subscripts()) for bird, _ in typical_first(lookup, name, uses)]
         if name not in model.definitions:
-            met = [(bird, place) for bird, _, place in lookup.uses(name)]
+            asked = [
+                name,
+                *[model.recapture] * bool(structure.recapture_indicator and name == model.capture),
+            ]
+            met = [(bird, place) for own in asked for bird, _, place in lookup.uses(str(own))]
         for (bird, place), occasion in product(
             dict.fromkeys(met), range(last, last + structure.forecast + 1)
         ):

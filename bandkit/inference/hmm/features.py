@@ -6,17 +6,19 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bandkit.arrays import Vector
 from bandkit.errors import InputError
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.individual import at_large, covariate_values
-from bandkit.inference.spec.formulas import Term
+from bandkit.inference.spec.formulas import Formula, Term
 from bandkit.inference.spec.functions import Call
 from bandkit.inference.spec.structure import Structure
 
 Values = Mapping[str, Vector]
 """Each covariate as (birds, 1), or as (birds, occasions) if it changes."""
+_FEW = 10
 
 
 class Summary(NamedTuple):
@@ -50,12 +52,22 @@ class Features:
         if birds is None or not structure.individual:
             return
         raw = {name: covariate_values(birds, name) for name in structure.individual}
-        years = birds.count[:, None] * at_large(birds)
+        years = birds.count[:, None] * self._needed(birds)
         weight_of = {1: birds.count[:, None], years.shape[1]: years}
-        self.summaries = {n: _summary(n, own, weight_of[own.shape[1]]) for n, own in raw.items()}
+        terms = [term for formula in structure.formulas.values() for term in formula.fixed]
+        is_young = np.array([labels["age"] == "young" for labels in birds.groups])[
+            birds.group, None
+        ]
+        for name, own in raw.items():
+            weights = weight_of[own.shape[1]]
+            # Where it is for the young alone, the other birds may hold any number in its place.
+            if is_young.any() and all(
+                "young" in t for t in terms if name in Formula((t,)).variables
+            ):
+                weights = weights * is_young
+            self.summaries[name] = _summary(name, own, weights)
         self._values = self.of_birds(birds)
         means = {name: np.array([[own.mean]]) for name, own in self.summaries.items()}
-        terms = (term for formula in structure.formulas.values() for term in formula.fixed)
         for parts in filter(None, dict.fromkeys(map(self._parts, terms))):
             widths = [len(self._columns(part, means)) for part in parts]
             for columns in product(*map(range, widths)):
@@ -86,20 +98,36 @@ class Features:
         return mean[features] + np.vstack([reach, -reach])
 
     def of_birds(self, birds: CaptureHistories) -> Values:
-        """After its recovery a bird keeps its last value, unless it has a likely one of its own.
+        """Past the years that it needs, a bird keeps its last value if it has no likely one.
 
-        The likelihood never reads those. Checks do, to say what else might have happened.
+        The likelihood never reads those, but a simulation must have some.
         """
-        found, is_out = {}, at_large(birds)
+        found, is_out = {}, self._needed(birds)
         for name, summary in self.summaries.items():
             found[name] = own = covariate_values(birds, name)
             if own.shape[1] > 1:
                 is_later = ~is_out & is_out.cumsum(axis=1).astype(bool)
                 is_likely = (summary.lowest <= own) & (own <= summary.highest)
-                last = own[np.arange(len(own)), birds.first + is_out.sum(axis=1) - 1, None]
+                last = own[np.arange(len(own)), -1 - is_out[:, ::-1].argmax(axis=1), None]
                 own = np.where(is_later & ~is_likely, last, own)
                 found[name] = np.where(is_out | is_later, own, np.nan)
         return found
+
+    def unknown_after_death(self, birds: CaptureHistories) -> list[str]:
+        """The yearly covariates that are blank, unlikely or all one number after recoveries."""
+        is_later = ~at_large(birds) & (birds.first[:, None] < np.arange(len(birds.years)))
+        unknown = []
+        for name, (_, _, lowest, highest) in self.summaries.items():
+            if self._structure.individual[name] and not self._structure.model.monitored:
+                values = covariate_values(birds, name)
+                later = values[is_later & np.isfinite(values).any(axis=0)]
+                is_likely = (lowest <= later) & (later <= highest)
+                if len(later) > _FEW and (is_likely.mean() < 0.95 or not np.ptp(later)):
+                    unknown.append(name)
+        return unknown
+
+    def _needed(self, birds: CaptureHistories) -> NDArray[np.bool_]:
+        return birds.primaries > 0 if self._structure.model.monitored else at_large(birds)
 
     def centred(self, values: Values) -> list[Vector]:
         """Each feature, less its value at the covariates' means."""

@@ -141,16 +141,15 @@ class _Segments:
         captures = [occasion for occasion, state in enumerate(states) if state > 0]
         caught_as, is_monitored = bird, self.transitions.model.monitored
         for start, end in zip(captures, [*captures[1:], None], strict=True):
+            own = events[2 * start : 2 * end] if end else _trimmed(events[2 * start :], removed)
             if self._is_robust:
                 pattern = captured[self._starts[start] : self._starts[start + 1]].tobytes()
+                if removed and not own:  # taken at this capture, it missed no later secondary
+                    pattern = pattern.rstrip(bytes(1))
             yield self.secondary_history(caught_as, start, pattern) if self._is_robust else ONE
             is_open = end is None and not removed
             if is_monitored and (end or is_open):  # each watched interval stands alone
-                yield self.segment(bird, start, states[start], events[2 * start :][:2], False)[0]
-                for _ in range(start, end or start):
-                    bird = self.transitions.classes.a_year_on(bird)
-                continue
-            own = events[2 * start : 2 * end] if end else _trimmed(events[2 * start :], removed)
+                own, is_open = events[2 * start : 2 * start + 2], False
             node, caught_as, bird = self.segment(bird, start, states[start], own, is_open)
             yield node
 

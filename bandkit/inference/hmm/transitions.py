@@ -98,6 +98,14 @@ class Transitions:
         ]
         """Any vector of the cells' values ends with theirs."""
 
+    def cells_of_cohort(self, cohort: tuple[int, int]) -> set[Cell]:
+        """All that bear on the birds of a group that are marked on an occasion."""
+        nodes = list(self.shares[cohort])
+        for bird in self.classes.in_each_mixture(self.cohorts[cohort]):
+            nodes += self._depends_on[bird, cohort[1]]
+            nodes += [n for own in self.secondaries.get((bird, cohort[1]), ()) for n in own]
+        return self.circuit.cells_under(nodes)
+
     def features_of(self, parameter: str) -> list[int]:
         terms = self.structure.formulas[parameter].fixed
         return sorted({feature for term in terms for feature in self.features.in_term(term)})

@@ -432,27 +432,6 @@ def _covariance_prior(joint: Ints, b: Floats, d_b: Floats) -> float:
 
 
 @_inner
-def _effect(effect: int, b: Floats, ints: Ints, floats: Floats) -> tuple[float, float, float]:
-    """An effect's prior mean and SD given earlier ones, and how far off the data put it."""
-    links = _ints(ints, part.EFFECT_LINKS)[4 * effect : 4 * effect + 4]
-    scale = _floats(ints, floats, part.EFFECT_SCALE)[effect]
-    sd, mean = scale * b[links[0]] if links[0] >= 0 else scale, 0.0
-    if links[1] >= 0:
-        rho = b[links[3]]
-        sd, mean = sd * math.sqrt(1.0 - rho * rho), rho * sd / b[links[2]] * b[links[1]]
-    start, column = _ints(ints, part.PARENT_START), _ints(ints, part.PARENT_COLUMN)
-    weight = _floats(ints, floats, part.PARENT_VALUE)
-    for entry in range(start[effect], start[effect + 1]):
-        mean += weight[entry] * b[column[entry]]
-    gap = _floats(ints, floats, part.EFFECT_PILOT)[2 * effect + 1] - mean
-    start, column = _ints(ints, part.ANCHOR_START), _ints(ints, part.ANCHOR_COLUMN)
-    weight = _floats(ints, floats, part.ANCHOR_VALUE)
-    for entry in range(start[effect], start[effect + 1]):
-        gap -= weight[entry] * b[column[entry]]
-    return mean, sd, gap
-
-
-@_inner
 def _log_posterior(
     x: Floats, b: Floats, gradient: Floats, ints: Ints, floats: Floats, lanes: Any
 ) -> float:
@@ -475,12 +454,31 @@ def _log_posterior(
             x[at], kinds[2 * top : 2 * top + 2], shapes[5 * top : 5 * top + 5]
         )
         total += log_prior
+    start, column = _ints(ints, part.ANCHOR_START), _ints(ints, part.ANCHOR_COLUMN)
+    weight, scale = (
+        _floats(ints, floats, part.ANCHOR_VALUE),
+        _floats(ints, floats, part.EFFECT_SCALE),
+    )
+    parent_start, parent = _ints(ints, part.PARENT_START), _ints(ints, part.PARENT_COLUMN)
+    parent_weight, roots = _floats(ints, floats, part.PARENT_VALUE), 1.0
     for effect in range(effects):
-        mean, sd, gap = _effect(effect, b, ints, floats)
+        # Its prior mean and SD given earlier effects, and how far off the data put it.
+        own, partner, partner_sd = links[4 * effect], links[4 * effect + 1], links[4 * effect + 2]
+        sd, mean = scale[effect] * b[own] if own >= 0 else scale[effect], 0.0
+        if partner >= 0:
+            rho = b[links[4 * effect + 3]]
+            sd, mean = sd * math.sqrt(1.0 - rho * rho), rho * sd / b[partner_sd] * b[partner]
+        for entry in range(parent_start[effect], parent_start[effect + 1]):
+            mean += parent_weight[entry] * b[parent[entry]]
+        gap = pilot[2 * effect + 1] - mean
+        for entry in range(start[effect], start[effect + 1]):
+            gap -= weight[entry] * b[column[entry]]
         root = 1.0 / math.sqrt(1.0 + sd * sd * pilot[2 * effect])
         standard = sd * pilot[2 * effect] * root * root * gap + root * x[first + effect]
         b[first + effect] = mean + sd * standard
-        total += math.log(root) - 0.5 * standard * standard
+        total, roots = total - 0.5 * standard * standard, roots * root
+        if roots < 1e-100 or effect + 1 == effects:  # one log serves many
+            total, roots = total + math.log(roots), 1.0
         kept[4 * effect], kept[4 * effect + 1] = sd, gap
         kept[4 * effect + 2], kept[4 * effect + 3] = root, standard
     if gradient.size == 0:
@@ -490,10 +488,6 @@ def _log_posterior(
         total += _covariance_prior(joint[pair : pair + 4], b, d_b)
     total += _log_likelihood(b, d_b, ints, floats, lanes)
 
-    start, column = _ints(ints, part.ANCHOR_START), _ints(ints, part.ANCHOR_COLUMN)
-    weight = _floats(ints, floats, part.ANCHOR_VALUE)
-    parent_start, parent = _ints(ints, part.PARENT_START), _ints(ints, part.PARENT_COLUMN)
-    parent_weight = _floats(ints, floats, part.PARENT_VALUE)
     for effect in range(effects - 1, -1, -1):
         sd, gap = kept[4 * effect], kept[4 * effect + 1]
         root, standard = kept[4 * effect + 2], kept[4 * effect + 3]

@@ -94,6 +94,12 @@ def pack(
     )
 
 
+def extended(program: Program, more: Parts, fixed: int, size: int) -> Program:
+    """A likelihood's, with the parts that make it a posterior's."""
+    parts = {name: program.part(name) for name in range(_PARTS)}
+    return pack(parts | more, parts[SIZES][0], parts[SIZES][1], fixed, size)
+
+
 def tape_parts(tape: Tape) -> Parts:
     return {
         LEAF_CELL: tape.leaf_cell,

@@ -3,6 +3,7 @@
 Class 1 has the highest value of the first parameter that differs between them.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations, permutations
 
@@ -23,9 +24,29 @@ Order = tuple[int, ...]
 """For each new label, from 0, the old one."""
 
 
+def relabellings(design: DesignMatrix) -> list["Relabelling"]:
+    """One for each set of birds whose classes can swap alone, as a sex's can."""
+    transitions, sets = design.transitions, list[set[Cell]]()
+    if transitions.structure.mixtures == 1:
+        return []
+    by_sd: dict[int, set[Cell]] = defaultdict(set)
+    for effect in design.effects:
+        if effect.sd >= 0 and MIXTURE in dict(design.effect_sds[effect.sd].at + effect.at):
+            by_sd[effect.sd].update(transitions.cells[index] for index in effect.cells)
+    for cells in (*map(transitions.cells_of_cohort, transitions.cohorts), *by_sd.values()):
+        mixed = {_in_no_class(cell) for cell in cells if MIXTURE in dict(cell.at)}
+        apart = [own for own in sets if own.isdisjoint(mixed)]
+        sets = [*apart, mixed.union(*(own for own in sets if not own.isdisjoint(mixed)))]
+    found = [Relabelling(design, cells) for cells in sets if cells]
+    tied = set().union(*(own.cells for own in found if len(own.maps) == 1))
+    return [own for own in found if len(own.maps) > 1] + [Relabelling(design, tied)] * bool(tied)
+
+
 class Relabelling:
-    def __init__(self, design: DesignMatrix) -> None:
-        self._design, transitions = design, design.transitions
+    def __init__(self, design: DesignMatrix, among: set[Cell]) -> None:
+        """Of the cells `among` these, which have no label of their class."""
+        self._design, self.cells, transitions = design, among, design.transitions
+        self._is_own = [_in_no_class(cell) in among for cell in transitions.cells]
         self._size = size = transitions.structure.mixtures
         self._rows = np.zeros((len(design.rows), len(design.fixed)))
         for index, row in enumerate(design.rows):
@@ -33,7 +54,7 @@ class Relabelling:
             self._rows[index, list(own)] = list(own.values())
         cells = [*transitions.cells, *(transitions.cells[own.cell] for own in transitions.slopes)]
         self._class = np.array([int(dict(c.at).get(MIXTURE, 0)) - 1 for c in cells])
-        self._class[[cell.parameter == PI.name for cell in cells]] = -1
+        self._class[[c.parameter == PI.name or _in_no_class(c) not in among for c in cells]] = -1
         self._parameter = np.array([cell.parameter for cell in cells])
         self._scale = np.ones(len(cells))
         self._scale[len(transitions.cells) :] = [
@@ -55,6 +76,12 @@ class Relabelling:
         draws = priors.draw_coefficients(np.random.default_rng(0), 500)[0][:, : len(fixed)]
         mean, sd = draws.mean(axis=0), draws.std(axis=0)
         return min(orders, key=lambda own: np.abs((own - mean) / sd).sum())
+
+    @property
+    def where(self) -> str:
+        """The labels that all its birds have, for a message."""
+        shared = set.intersection(*(set(cell.at) for cell in self.cells))
+        return ", ".join(f"{name}={value}" for name, value in sorted(shared))
 
     def tied(self) -> dict[tuple[int, int], Vector]:
         """For each pair of classes, a basis of the coefficients that make them one."""
@@ -86,12 +113,19 @@ class Relabelling:
             for e in design.effects
         ]
         named = [own[:2] for own in variance_components(design)]
+        sds = {e.sd for e in design.effects if any(self._is_own[index] for index in e.cells)}
+        of_effects = [effect.sd in sds for effect in design.effects]
+        of_named = [
+            n in sds for n in (*range(len(design.effect_sds)), *(c.sd for c in design.correlations))
+        ]
         coefficients, components = coefficients.copy(), components.copy()
         for index, (order, matrix) in enumerate(list(self.maps.items())[1:], 1):
             own = nearness.argmax(axis=-1) == index
             coefficients[own, :fixed] = coefficients[own, :fixed] @ matrix.T
-            coefficients[own, fixed:] = coefficients[own, fixed:][:, _sources(effects, order)]
-            components[own] = components[own][:, _sources(named, order)]
+            coefficients[own, fixed:] = coefficients[own, fixed:][
+                :, _sources(effects, order, of_effects)
+            ]
+            components[own] = components[own][:, _sources(named, order, of_named)]
         return [coefficients, components]
 
     def _levels(self, fixed: Vector) -> list[float]:
@@ -116,10 +150,13 @@ class Relabelling:
             if fix.target.name != PI.name and is_fixed != [is_fixed[n] for n in order]:
                 return None
         try:
-            source = [index[cell._replace(at=_moved(cell.at, order))] for cell in transitions.cells]
-            place = {slope: n for n, slope in enumerate(transitions.slopes, len(index))}
+            source = [
+                index[cell._replace(at=_moved(cell.at, order)) if is_own else cell]
+                for cell, is_own in zip(transitions.cells, self._is_own, strict=True)
+            ]
         except KeyError:
             return None
+        place = {slope: n for n, slope in enumerate(transitions.slopes, len(index))}
         rows = np.vstack([self._rows, np.zeros(self._rows.shape[1])])  # the last is a reference's
 
         def moved(cell: Cell, feature: int | None) -> Vector:
@@ -145,10 +182,18 @@ class Relabelling:
         )
 
 
+def _in_no_class(cell: Cell) -> Cell:
+    return Cell(cell.parameter, tuple(pair for pair in cell.at if pair[0] != MIXTURE))
+
+
 def _moved(at: At, order: Order) -> At:
     return tuple((v, order[int(value) - 1] + 1 if v == MIXTURE else value) for v, value in at)
 
 
-def _sources(labels: Sequence[tuple[object, At]], order: Order) -> Indices:
+def _sources(labels: Sequence[tuple[object, At]], order: Order, moves: Sequence[bool]) -> Indices:
     place = {label: index for index, label in enumerate(labels)}
-    return np.array([place[name, _moved(at, order)] for name, at in labels], dtype=int)
+    moved = (
+        (name, _moved(at, order) if own else at)
+        for (name, at), own in zip(labels, moves, strict=True)
+    )
+    return np.array([place[label] for label in moved], dtype=int)

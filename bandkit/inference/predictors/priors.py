@@ -1,10 +1,11 @@
 """The prior of each top-level parameter: class means, coefficients, SDs and correlations."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from bandkit.arrays import Vector
+from bandkit.arrays import Indices, Vector
 from bandkit.errors import UsageError, did_you_mean
 from bandkit.inference.kernel import program
 from bandkit.inference.predictors.design_matrix import DesignMatrix
@@ -99,30 +100,34 @@ class Priors:
         effects = dependent(design.effects, sds.T, angle_of, range(len(z)), z)
         return np.c_[linked(self.links[: fixed.shape[1]], fixed), effects.T], top
 
-    @property
+    @cached_property
     def bounds(self) -> Vector:
         """(parameters, 2)"""
         pairs = zip(self.distributions, self.domains, strict=True)
         return np.array([own.bounds if own else domain for own, domain in pairs], dtype=float)
 
-    @property
+    @cached_property
     def units(self) -> Vector:
         return np.array(
             [c.unit for c in self._design.fixed] + [1.0] * len(variance_components(self._design))
         )
 
-    def parts(self) -> program.Parts:
+    def parts(self, places: Indices, effects: int) -> program.Parts:
+        """Of these parameters. The kernel's vectors hold so many `effects` before the SDs."""
         flat = (program.FLAT, 0.0, 0.0)
-        families = np.array([own.for_kernel if own else flat for own in self.distributions])
-        skipped = len(self._design.effects)  # the kernel's vectors hold these before the SDs
-        family, _ = _ON_PRECISION.get(self.covariance, (program.FLAT, ""))
+        chosen = map(self.distributions.__getitem__, places)
+        families = np.array([own.for_kernel if own else flat for own in chosen])
+        family, links = (
+            _ON_PRECISION.get(self.covariance, (program.FLAT, ""))[0],
+            self.links[places],
+        )
+        triples = (own for own in self.on_precision if own[0] in places)
         return {
             program.TOP_KIND: np.c_[
-                families[:, 0],
-                (self.links == "logit") * program.LOGIT + (self.links == "log") * program.LOG,
+                families[:, 0], (links == "logit") * program.LOGIT + (links == "log") * program.LOG
             ],
-            program.TOP_SHAPE: np.c_[families[:, 1:], self.bounds, self.units],
-            program.JOINT: [[family, *np.add(own, skipped)] for own in self.on_precision],
+            program.TOP_SHAPE: np.c_[families[:, 1:], self.bounds[places], self.units[places]],
+            program.JOINT: [[family, *places.searchsorted(own) + effects] for own in triples],
         }
 
     def _defaults(self) -> Iterator[Distribution | None]:

@@ -119,6 +119,7 @@ class _Paths:
         self._size = len(rate_tables.nodes.intervals.caught)
         labels, structure = histories.groups[histories.group[0]], rate_tables.transitions.structure
         self._oldest, entry = structure.age_classes - 1, age_at_release(labels)
+        self._ageing = structure.model.ageing
         has_wintered = bool(structure.model.post_season) and labels.get(PERIOD) == POST
         self._entry = self._oldest if entry is None else entry + has_wintered
         kind = simulator.marked["kind"][profile]
@@ -148,7 +149,7 @@ class _Paths:
         for occasion, kind, joint, year in reversed(self._steps):
             came_from = rng.multinomial(birds[: len(kind)], _normalised(joint))
             since = occasion - self._first[: len(kind)]
-            age = np.minimum(self._entry + since, self._oldest)
+            age = np.minimum(self._entry + self._ageing * since, self._oldest)
             for own in sorted(set(zip(kind.tolist(), age.tolist(), strict=True))):
                 rows = np.flatnonzero((kind == own[0]) & (age == own[1]))
                 due = _expected(came_from[rows].sum(axis=1)[:, :-1].T, year, rows)

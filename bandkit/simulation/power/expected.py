@@ -22,7 +22,7 @@ from bandkit.inference.mle.optimisation import (
     penalised,
     transformed,
 )
-from bandkit.inference.predictors.mixtures import Relabelling
+from bandkit.inference.predictors.mixtures import relabellings
 from bandkit.inference.predictors.quantities import Quantity
 from bandkit.inference.problem import Problem
 from bandkit.simulation.birds.simulator import Counts, ScenarioSimulator, count_data, withheld
@@ -89,7 +89,8 @@ def run_expected(task: ExpectedFit) -> ExpectedResult:
         is_mixed = problem.transitions.structure.mixtures > 1
         rng = stream(task.scenario.seed, "starts")
         mode = find_modes(problem.likelihood, 12 if is_mixed else 4, rng)[0]
-        mode = replace(mode, point=Relabelling(design).ordered(mode.point)) if is_mixed else mode
+        for labels in relabellings(design):
+            mode = replace(mode, point=labels.ordered(mode.point))
         found = identifiability.assess(problem, mode.point)
         components = np.nan_to_num(trial.targets.components(truth))
         precision = _Precision(problem, mode.point, design.basis(components))

@@ -1,6 +1,7 @@
 """What each estimate of a fit should come to, even if the fit's model is not the true one."""
 
 from collections import defaultdict
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from bandkit.inference.hmm.classes import At
 from bandkit.inference.hmm.rates import NodeValues
 from bandkit.inference.kernel.circuit import ONE
 from bandkit.inference.predictors.links import linked
-from bandkit.inference.predictors.mixtures import Order, Relabelling
+from bandkit.inference.predictors.mixtures import Order, relabellings
 from bandkit.inference.predictors.quantities import Quantity, variance_components
 from bandkit.inference.problem import Problem
 from bandkit.inference.spec.functions import Call
@@ -66,8 +67,9 @@ class Targets:
         self._birds = TrialBirds(true, fitted) if fitted.slopes else None
         self._pools_classes = np.array([self._pools(cell) for cell in wanted])
         self._left_out = [self._slopes_left_out(cell) for cell in wanted]
-        is_mixed = fitted.structure.mixtures > 1
-        self._orders = [*Relabelling(problem.design).maps] if is_mixed else [(0,)]
+        sets = [own.maps for own in relabellings(problem.design)]
+        orders = permutations(range(fitted.structure.mixtures))
+        self._orders = [order for order in orders if all(order in own for own in sets)]
         self._latest: tuple[bytes, _Values] | None = None
 
         aliases = fitted.structure.aliases

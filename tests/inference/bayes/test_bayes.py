@@ -8,12 +8,14 @@ from scipy import stats
 from bandkit.errors import UsageError
 from bandkit.histories.formats.options import DataFile
 from bandkit.histories.formats.reading import read_histories
+from bandkit.inference.bayes.convergence import Convergence
 from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.fitting.driver import fit_problem
+from bandkit.inference.kernel import program
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.problem import build_problem
 from bandkit.inference.spec.options import ModelSpec, Sampling
-from tests.inference import cases
+from tests.inference import cases, hunted
 from tests.inference.marrays import by_label, expit, recoveries
 
 pytestmark = pytest.mark.bayes
@@ -46,11 +48,16 @@ def posterior_of(histories, **settings):
 
 def without_data(**settings):
     """Draws by the sampler and directly, by label, with birds of negligible weight."""
-    from bandkit.inference.bayes.nutpie_route import sample
+    from bandkit.inference.bayes.apart import NutpieSampler
 
     histories = small(3)
-    posterior, priors = posterior_of(replace(histories, count=histories.count * 1e-14), **settings)
-    sampled = sample(posterior, chains=4, draws=5000, tune=500, seed=2, target_accept=0.9)
+    problem = build_problem(
+        replace(histories, count=histories.count * 1e-14), ModelSpec(**settings)
+    )
+    priors, guess = Priors(problem.design, problem.spec), problem.design.guess()
+    sampled = NutpieSampler(problem.likelihood, priors, [guess])(
+        chains=4, draws=5000, tune=500, seed=2, target_accept=0.9
+    )
     labels = [parameter.label for parameter in priors.parameters]
     direct = priors.draw(np.random.default_rng(2), 20_000)
     both = (np.concatenate(sampled.top_level), direct)
@@ -286,3 +293,44 @@ def test_the_density_is_that_written_out_by_hand():
     slope = posterior(points[0])[1] @ direction
     rise = by_hand(points[0] + direction) - by_hand(points[0] - direction)
     assert slope == pytest.approx(rise / 2, rel=1e-3)
+
+
+def test_groups_that_share_nothing_are_sampled_apart_and_only_as_long_as_each_needs():
+    from bandkit.inference.bayes.apart import NutpieSampler
+
+    groups = [{"age": "adult", "sex": sex} for sex in "FM"]
+    rates = hunted.steady(S=0.6, f=0.08)
+    marray = hunted.marray("brownie", rates, groups, 36, 800, np.random.default_rng(1))
+    spec = ModelSpec(model="brownie", time="correlated", covariance_prior="gamma")
+    problem = build_problem(marray.to_histories(), spec)
+    likelihood, priors = problem.likelihood, Priors(problem.design, spec)
+    modes, blocks = [problem.design.guess()[: len(problem.design.fixed)]], likelihood.blocks
+    assert len(blocks) == 2
+    whole, parts = Posterior(likelihood, priors, modes), []
+    for block in blocks:
+        parts.append(Posterior(likelihood, priors, modes, block))
+    gaps = []
+    for seed in range(3):  # the pilots differ a little, so the whole is given those of the parts
+        points = [own.start(seed + n) for n, own in enumerate(parts)]
+        point = np.empty(whole.size)
+        for block, own, x in zip(blocks, parts, points, strict=True):
+            point[np.r_[block.columns, problem.design.size + block.components]] = x
+            whole.program.part(program.EFFECT_PILOT).reshape(-1, 2)[
+                block.columns[len(block.fixed) :] - len(modes[0])
+            ] = own.program.part(program.EFFECT_PILOT).reshape(-1, 2)
+        gaps.append(whole(point)[0] - sum(own(x)[0] for own, x in zip(parts, points, strict=True)))
+    assert gaps == pytest.approx([0] * 3, abs=1e-6)
+
+    sampler, settings = (
+        NutpieSampler(likelihood, priors, modes),
+        {"chains": 2, "tune": 150, "seed": 1},
+    )
+    first = sampler(draws=300, **settings).coefficients.copy()
+    one, other = (first[..., block.columns[10]].ravel() for block in blocks)
+    assert abs(np.corrcoef(one, other)[0, 1]) < 0.2
+    rhat = np.ones(first.shape[2])
+    rhat[blocks[1].columns[0]] = 1.5
+    sampler.narrowed(lambda b, top: b, Convergence(rhat, 1e3 * rhat, 1e3 * rhat, 0, 600))
+    second = sampler(draws=600, **settings).coefficients
+    assert (second[..., blocks[0].columns] == first[..., blocks[0].columns]).all()
+    assert (second[..., blocks[1].columns] != first[..., blocks[1].columns]).mean() > 0.99

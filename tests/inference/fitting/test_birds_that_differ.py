@@ -1,5 +1,8 @@
 """Fits of birds that differ, on data from simulators that share nothing with bandkit's."""
 
+from dataclasses import replace
+from functools import reduce
+
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -8,11 +11,11 @@ import bandkit
 from bandkit.analyses.compare import compare
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.reduction import merge_equal_rows
-from bandkit.inference.predictors.mixtures import Relabelling
+from bandkit.inference.predictors.mixtures import relabellings
 from bandkit.inference.problem import build_problem
 from bandkit.inference.spec.options import ModelSpec
 from bandkit.models import MODELS
-from tests.checks.studies import codes, fitted
+from tests.checks.studies import codes, fitted, together
 from tests.inference import cases
 
 YEARS = 8
@@ -116,7 +119,7 @@ def test_relabelling_leaves_the_likelihood_the_same(formulas):
     rng = np.random.default_rng(3)
     data = recaptures(rng, np.full(80, 0.8), np.full(80, 0.5), mass=rng.normal(50, 5, 80))
     problem = build_problem(data, ModelSpec(model="cjs", mixtures=3, formula=formulas))
-    design, labels = problem.design, Relabelling(problem.design)
+    design, [labels] = problem.design, relabellings(problem.design)
     assert len(labels.maps) == 6
     points = rng.normal(0, 0.5, (1, 12, design.size)) * design.units
     mode = labels.ordered(points[0, 0, : len(design.fixed)])
@@ -124,6 +127,20 @@ def test_relabelling_leaves_the_likelihood_the_same(formulas):
     assert not np.allclose(aligned, points)
     for before, after in zip(points[0], aligned[0], strict=True):
         assert problem.likelihood(after)[0] == pytest.approx(problem.likelihood(before)[0])
+
+
+def test_groups_that_share_no_rate_are_each_put_in_order_and_judged():
+    rng = np.random.default_rng(1)
+    alike = recaptures(rng, np.full(2000, 0.8), np.full(2000, 0.5))
+    groups = tuple({"age": "adult", "site": site} for site in "abcd")
+    parts = [two_kinds(rng), two_kinds(rng), two_kinds(rng), alike]
+    data = reduce(
+        together, (replace(own, groups=groups, group=own.group + n) for n, own in enumerate(parts))
+    )
+    document = fitted(data, model="cjs", mixtures=2, formula="p ~ site:mixture")
+    assert_near(document, {("p", site, n): p for site in "abc" for n, p in ((1, 0.8), (2, 0.2))})
+    [doubt] = [row for row in document["warnings"] if row["code"] == "mixture-not-separated"]
+    assert "where site=d" in doubt["message"]
 
 
 def test_a_class_that_a_fix_names_keeps_its_label():
@@ -208,6 +225,31 @@ def test_abundance_counts_the_birds_that_are_hard_to_catch(settings, spread):
 def test_what_cannot_be_meant_is_refused(settings, message):
     with pytest.raises(bandkit.BandkitError, match=message):
         fitted(with_mass(np.random.default_rng(1), 50), model="cjs", **settings)
+
+
+def test_a_covariate_of_the_young_has_their_mean():
+    rng, groups = np.random.default_rng(1), ({"age": "young"}, {"age": "adult"})
+    data = with_mass(rng, 300)
+    group = rng.integers(2, size=len(data.count))
+    mass = data.individual["mass"] * (group == 0)
+    data = replace(data, groups=groups, group=group, individual={"mass": mass})
+    [summary] = fitted(data, model="cjs", formula="Phi ~ age + young:mass")["data"]["individual"]
+    assert summary["mean"] == pytest.approx(mass[group == 0].mean())
+
+
+def test_fit_is_not_judged_without_a_yearly_covariate_after_recovery():
+    rng = np.random.default_rng(2)
+    food, first = rng.normal(size=(3000, YEARS)), rng.integers(4, size=(3000, 1))
+    lives = (rng.random(food.shape) < expit(0.5 + 1.5 * food)) | (np.arange(YEARS) < first)
+    deaths = (~lives).cumsum(axis=1)
+    recovered = (deaths == 1) & ~lives & (rng.random((3000, 1)) < 0.5)
+    is_gone = recovered.cumsum(axis=1) > recovered
+    found = []
+    for values in (food, np.where(is_gone, np.nan, food), food * ~is_gone):
+        columns = {f"food{t + 1}": values[:, t] for t in range(YEARS)}
+        data = histories(np.arange(YEARS) == first, 1, recovered, **columns)
+        found.append(codes(fitted(data, model="seber", formula="S ~ food")))
+    assert found == [set(), {"check-failed"}, {"check-failed"}]
 
 
 def test_a_year_that_a_covariate_lacks_is_refused():

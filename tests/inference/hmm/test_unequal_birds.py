@@ -208,7 +208,7 @@ def test_the_simulator_and_the_checks_expect_each_history_at_its_probability(nam
 
 
 def test_known_fate_is_logistic_regression_on_the_intervals_watched():
-    """With gaps, late entries, censoring, and young birds that grow up while not watched."""
+    """With gaps, late entries, censoring and unequal intervals."""
     watched = np.array([own for own in product((0, 1), repeat=4) if any(own)] * 2, dtype=np.int8)
     rows, last = len(watched), 3 - watched[:, ::-1].argmax(axis=1)
     dead = (np.arange(4) == last[:, None]) * (np.arange(rows) < rows / 2)[:, None]
@@ -219,11 +219,15 @@ def test_known_fate_is_logistic_regression_on_the_intervals_watched():
         *(np.zeros((rows, 4), bool), np.zeros(rows, bool)),
         individual={"mass": mass},
     )
-    spec = ModelSpec(model="known-fate", formula="S ~ age + mass", age_classes=3)
+    spec = ModelSpec(model="known-fate", formula="S ~ direct + mass")
     likelihood = build_problem(histories, spec).likelihood
-    age = np.clip(np.arange(4) - watched.argmax(axis=1)[:, None], 0, 2)
-    lives = expit(np.array([0.2, 0.9, 1.4])[age] + 0.7 * (mass - mass.mean())[:, None])
+    is_new = np.arange(4) == watched.argmax(axis=1)[:, None]
+    lives = expit(np.where(is_new, 0.2, 0.9) + 0.7 * (mass - mass.mean())[:, None])
     lives **= np.array(histories.intervals)
     expected = (watched * np.log(np.where(dead, 1 - lives, lives))).sum()
-    assert likelihood(np.array([0.2, 0.9, 1.4, 0.7]))[0] == pytest.approx(expected, rel=1e-12)
+    point = [
+        {(("direct", 1),): 0.2, (("direct", 0),): 0.9, (): 0.7}[c.at]
+        for c in likelihood.design.fixed
+    ]
+    assert likelihood(np.array(point))[0] == pytest.approx(expected, rel=1e-12)
     assert likelihood.sample_size == watched.sum()
