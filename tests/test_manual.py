@@ -27,9 +27,10 @@ PAGES = {
         ROOT / "sample_data/README.md",
     ]
 }
+TUTORIAL = "docs/tutorial.md"
 TAKE_MINUTES = ("docs/validation.md", "docs/performance.md")
-TYPED_ON_WINDOWS = ("README.md", "docs/jobs.md")
-RUN_ELSEWHERE = ("docs/pymc.md",)
+TYPED_ON_WINDOWS = ("README.md", "docs/jobs.md", TUTORIAL)
+RUN_ELSEWHERE = ("docs/pymc.md", TUTORIAL)
 
 
 def typed_lines(text):
@@ -69,6 +70,33 @@ def test_commands_run_on_the_sample(page, clone):
         with pytest.raises(SystemExit) as ended:
             build_app()(arguments(line))
         assert ended.value.code == 0, line
+
+
+@pytest.mark.bayes
+def test_the_tutorial_quotes_what_its_commands_give(tmp_path, monkeypatch, capsys):
+    """In an empty folder, as for a user who has only the wheel."""
+    monkeypatch.chdir(tmp_path)
+    page = PAGES[TUTORIAL]
+    for line in typed_lines(page):
+        with pytest.raises(SystemExit) as ended:
+            build_app()(arguments(line))
+        assert ended.value.code == 0, line
+
+    printed = " ".join("".join(capsys.readouterr()).split())
+    for line in "".join(re.findall(r"^```text\n(.*?)^```", page, re.M | re.S)).splitlines():
+        assert " ".join(line.split()) in printed
+    methods = " ".join(re.findall("^> (.*)", page, re.M))
+    assert methods in Path("survival/report.html").read_text(encoding="utf-8")
+    assert Path("survival/figures/S-by-year.svg").exists()
+
+    document = bandkit.load_fit("survival").document
+    assert document["warnings"] == []
+    means = {row["at"]["age"]: row for row in document["estimates"] if row["parameter"] == "S.mean"}
+    for age, row in means.items():
+        quoted = re.search(rf"^\| {age} \| (\S+) \| (\S+) to (\S+) \|", page, re.M).groups()
+        sampled = [row["estimate"], row["lower"], row["upper"]]
+        assert list(map(float, quoted)) == pytest.approx(sampled, abs=0.015)
+    assert len(means) == 2
 
 
 @pytest.mark.windows
