@@ -63,6 +63,7 @@ def beside_tmb(folder: Path, quick: bool) -> list[Row]:
     fitted = result(folder / "fit")
     estimates = _estimates(fitted)
     for row in csv.DictReader(answers.read_text().splitlines()):
+        # With one region, bandkit drops that label.
         key = (row["parameter"], *sorted((name, row[name]) for name in ("age", "sex", "region")))
         own = next(own for at, own in estimates.items() if set(at) <= set(key))
         _agree(str(key), own["estimate"], float(row["estimate"]), 0.001)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bandkit.arrays import Vector
+from bandkit.inference.predictors.columns import check_linked
 from bandkit.inference.predictors.design_matrix import DesignMatrix
 from bandkit.inference.predictors.links import linked
 
@@ -87,6 +88,7 @@ class LinearScale:
     @cached_property
     def _matrix(self) -> Vector:
         design, size = self._design, len(self._design.fixed)
+        check_linked(size)
         step = 1e-2 * design.units[:size, None]
         return (self.link(design.cell_values(step * np.eye(size, design.size))) / step).T
 
