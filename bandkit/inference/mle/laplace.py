@@ -59,11 +59,12 @@ def maximise_marginal(
     free = np.delete(np.eye(len(start)), [size + sd for sd in held], axis=1)
     objective = transformed(marginal, free)
     step = np.pad(10 * design.steps[:size], (0, free.shape[1] - size), constant_values=1e-3)
+    hint = free.T @ marginal.average_information @ free
     known: dict[bytes, Vector] = {}
 
     def observed(point: Vector) -> Vector:
         if (key := point.tobytes()) not in known:
-            known[key] = observed_information(objective, point, step)
+            known[key] = _information(objective, point, step, hint)
         return known[key]
 
     mode = newton_refine(objective, near @ free, observed, tolerance=1e-6, steps=4)
@@ -84,6 +85,25 @@ def maximise_marginal(
         np.linalg.norm(flat[size:], axis=1) > 0.1,
         held,
     )
+
+
+def _information(objective: Objective, point: Vector, step: Vector, hint: Vector) -> Vector:
+    """By one-sided differences, at half the cost, where nothing is so flat that their error shows.
+
+    `hint` is a rough information, which tells whether they are worth trying.
+    """
+
+    def is_steep(information: Vector) -> bool:
+        least = np.diag(0.1 * np.diag(information) + 10)
+        return bool(np.linalg.eigvalsh(information - least)[0] > 0)
+
+    if is_steep(hint):
+        gradient = objective(point)[1]
+        rows = np.array([gradient - objective(point + shift)[1] for shift in np.diag(step / 20)])
+        rows *= 10 / step[:, None]
+        if is_steep(rows + rows.T):
+            return rows + rows.T
+    return observed_information(objective, point, step)
 
 
 def _search(marginal: "_Marginal", start: Vector, fixed: int) -> tuple[Vector, list[int]]:
