@@ -241,6 +241,8 @@ def _assembled(
     model = MODELS.get(study.model or "")
     doubts = selected.doubts(recoveries=model is None or model.uses_recoveries, recaptures=live)
     applied, audit, warnings = selected.applied, selected.audit, doubts.warnings
+    if model and not model.uses_recoveries:
+        warnings = [own for own in warnings if own.code != "no-recoveries"]
     if live:
         assembled = assemble_histories(selected, values, robust=robust, with_states=with_states)
         histories, audit = assembled.histories, assembled.audit
