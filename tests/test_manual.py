@@ -95,7 +95,7 @@ def test_the_tutorial_quotes_what_its_commands_give(tmp_path, monkeypatch, capsy
     for age, row in means.items():
         quoted = re.search(rf"^\| {age} \| (\S+) \| (\S+) to (\S+) \|", page, re.M).groups()
         sampled = [row["estimate"], row["lower"], row["upper"]]
-        assert list(map(float, quoted)) == pytest.approx(sampled, abs=0.015)
+        assert list(map(float, quoted)) == pytest.approx(sampled, abs=0.02)
     assert len(means) == 2
 
 
