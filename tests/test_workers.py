@@ -1,5 +1,6 @@
 import _thread
 import os
+import signal
 import stat
 import subprocess
 import sys
@@ -67,11 +68,14 @@ def nap(folder):
     (folder / "ended").touch()
 
 
-def test_ctrl_c_does_not_wait_for_a_task(tmp_path):
+def test_ctrl_c_does_not_wait_for_a_task(tmp_path, request):
     def press():  # as on Windows, this wakes no thread that is waiting
         wait_until((tmp_path / "began").exists)
         _thread.interrupt_main()
 
+    # A test run that was started in the background ignores the signal.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     threading.Thread(target=press).start()
     with pytest.raises(KeyboardInterrupt):
         list(run_tasks(nap, [tmp_path] * 2, Workers(workers=2)))

@@ -144,8 +144,10 @@ def test_matches(reference, tmp_path, folder, name):
         "several-modes",
         "only-birds-seen-again",
         "covariate-code",
-        "check-failed",
     } & {row["code"] for row in document["warnings"]}
+
+    # The brant's covariate is 0 in every year after a recovery, which is no real value.
+    assert (document["checks"]["goodness_of_fit"] is None) == (folder == "covariates-brant")
 
     # MARK's classes are in the order that it happened to find.
     is_swapped = (folder, name) == ("mixture-brant", "sex")
