@@ -9,13 +9,10 @@ from bandkit.documents.warnings import Caution
 
 def captures_left_out(study: Study, dataset: Dataset) -> Iterator[Caution]:
     """By `--years`, which goes by the year of banding, or for want of a covariate."""
-    fitted, rules = (
-        dataset.histories,
-        {row["rule"] for row in dataset.audit if row["releases_dropped"]},
-    )
+    fitted = dataset.histories
+    rules = {row["rule"] for row in dataset.audit if row["releases_dropped"]}
     lacks_values = not rules.isdisjoint(("no-banding-day", "no-coordinates", "no-covariates"))
     if "years" not in rules and not lacks_values:
-        return
         return
     wider: dict[str, object] = {"years": None, "last_season": fitted.years[-1]}
     wider |= {"birds": None, "individual": (), "formula": ()} if lacks_values else {}

@@ -85,10 +85,8 @@ class MultinomialTables:
     """All the tables that a model has. Given `releases`, the others are independent of it."""
 
     def __init__(self, tables: RateTables, likelihood: Likelihood) -> None:
-        structure, kinds = (
-            tables.transitions.structure,
-            tables.kinds_by_occasion(likelihood.histories),
-        )
+        structure = tables.transitions.structure
+        kinds = tables.kinds_by_occasion(likelihood.histories)
         for name in tables.transitions.features.unknown_after_death(likelihood.histories):
             raise InputError(
                 f"The check needs what '{name}' would have been in the years after a bird's "

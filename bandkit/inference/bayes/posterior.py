@@ -48,10 +48,8 @@ class Posterior:
             whole, columns, np.arange(len(priors.parameters) - len(whole.design.fixed))
         )
         self._likelihood = likelihood = block.likelihood
-        self._design, self._column_of = (
-            likelihood.design,
-            {old: new for new, old in enumerate(block.fixed.tolist())},
-        )
+        self._design = likelihood.design
+        self._column_of = {old: new for new, old in enumerate(block.fixed.tolist())}
         self.places = np.r_[block.fixed, len(whole.design.fixed) + block.components]
         """Of its top-level parameters, among those of `priors`."""
         self._bounds, self._links, self._units = (

@@ -72,14 +72,8 @@ class CellLookup:
         self, name: str, bird: BirdClass, occasion: int, labels: Mapping[str, Value]
     ) -> bool:
         """Whether nothing that the model can tell of the bird goes against these labels."""
-        told = labels.keys() & {"time", *self.classes.used} - {
-            "age",
-            "state",
-            "to",
-            "area",
-            "secondary",
-        }
-        told -= {self.structure.recapture_indicator}
+        of_place = {"state", "to", "area", "secondary", self.structure.recapture_indicator}
+        told = (labels.keys() & {"time", *self.classes.used}) - {"age"} - of_place
         own = self.classes.at(name, told, bird, occasion, Subscripts())
         ages = ages_in(str(labels.get("age", "0+")), self.structure.age_classes)
         return bird.age in {min(age, self.classes.oldest) for age in ages} and all(
