@@ -233,6 +233,9 @@ class Curve(TypedDict):
     estimate: list[float]
     lower: list[Figure]
     upper: list[Figure]
+    squares: NotRequired[
+        Annotated[list[str], About("Columns that hold the covariate's square, and move with it.")]
+    ]
 
 
 class FittedData(TypedDict):

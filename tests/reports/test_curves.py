@@ -107,3 +107,12 @@ def test_the_caption_owns_up_to_classes_without_a_line(document):
     assert "classes are drawn" not in said(document, "Estimates")
     document["estimates"] += [{**document["estimates"][0], "at": {"age": age}} for age in "ab"]
     assert "Only 2 of the 3 classes are drawn" in said(document, "Estimates")
+
+
+def test_the_caption_says_that_a_square_moves_with_its_root(document):
+    document["data"]["individual"].append(MASS | {"name": "masssq"})
+    assert "Other covariates are at their means" in said(document, "Estimates")
+    for own in document["curves"]:
+        own["squares"] = ["masssq"]
+    assert "Its square, masssq, moves with it." in said(document, "Estimates")
+    assert "Other covariates" not in said(document, "Estimates")

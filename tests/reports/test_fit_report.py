@@ -5,14 +5,18 @@ import subprocess
 import sys
 from html import unescape
 
+import numpy as np
 import pytest
 
 from bandkit.analyses.report import report
 from bandkit.errors import InputError
+from bandkit.reports.blocks.page import table
 from bandkit.reports.fit.html import fit_page
 from bandkit.reports.fit.text import fit_text
 from bandkit.reports.plots.charts import Point, series_plot
 from bandkit.reports.plots.maps import map_plot
+from tests.checks.studies import fitted
+from tests.inference.marrays import recoveries
 from tests.reports.documents import drawn, read, section_of
 from tests.reports.hostile import HOSTILE
 
@@ -135,3 +139,34 @@ def test_a_maximum_likelihood_report_imports_nothing_heavy(results, tmp_path):
     )
     command = [sys.executable, "-c", script, results / "confounded/data.csv", tmp_path / "out"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_a_report_of_many_groups_folds_or_sums_up_what_it_has_for_each(results):
+    document = read(results / "good")
+    groups = [{"age": age, "region": f"R{n}"} for n in range(20) for age in ("young", "adult")]
+    row = document["estimates"][0]
+    document["data"]["groups"] = groups
+    document["estimates"] = [
+        {**row, "parameter": name, "at": at} for name in ("S", "S.sd") for at in groups
+    ]
+    summary, estimates = drawn(document, "Summary"), drawn(document, "Estimates")
+    assert "for 40 classes." in summary and "brackets" not in summary
+    assert estimates.count("<table") == estimates.count("Table of all 40") == 2
+    assert "no map by region" in estimates
+    assert "40, by age (young, adult) and region (R0, R1," in drawn(document, "Data")
+
+
+def test_a_column_writes_its_thousands_one_way_and_unused_remarks_take_no_room():
+    html = table(["Year", "Banded", ""], [[2001, 2780, ""], [2002, 10390, ""]])
+    assert re.findall("<td>(.*?)</td>", html) == ["2001", "2,780", "2002", "10,390"]
+
+
+@pytest.mark.bayes
+def test_the_priors_table_has_the_intervals_of_the_estimates(tmp_path):
+    birds = recoveries([0.6] * 7, np.full(8, 0.07), 500, np.random.default_rng(1))
+    fitted(birds, tmp_path / "fit", model="brownie", method="bayes")
+    document = read(tmp_path / "fit")
+    priors = document["checks"]["prior_movement"]["parameters"]
+    for prior, row in zip(priors, document["estimates"], strict=True):
+        for end in ("lower", "upper"):
+            assert prior["posterior"][end] == pytest.approx(row[end], abs=1e-7)

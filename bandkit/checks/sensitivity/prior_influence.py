@@ -159,6 +159,7 @@ def _rates(fit: Fit, pair: Correlation) -> list[dict[str, Any]]:
     return rates
 
 
-def _quantiles(ordered: Vector) -> Quantiles:
-    median, lower, upper = (float(ordered[int(q * len(ordered))]) for q in (0.5, 0.025, 0.975))
+def _quantiles(draws: Vector) -> Quantiles:
+    """Interpolated, as the estimates' are, so that a report gives one interval for each."""
+    median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975]).tolist()
     return {"median": median, "lower": lower, "upper": upper}

@@ -45,6 +45,7 @@ def curves(fit: Fit) -> Iterator[Curve]:
                     "estimate": [row.estimate for row in own],
                     "lower": [row.lower for row in own],
                     "upper": [row.upper for row in own],
+                    "squares": [n for n in moving if any(n in f.variables for f in formulas)],
                 }
 
 

@@ -22,7 +22,7 @@ from bandkit.reports.blocks.figure_files import REPORT, Plot, figure_files, plot
 NOTHING = Markup()
 
 _TEMPLATES = Path(__file__).with_name("templates")
-_DENSE_COLUMNS, _SHORT = 14, 28
+_DENSE_COLUMNS, _TINY_COLUMNS, _SHORT, _COMMA_FROM = 14, 26, 28, 10_000
 _UNFOLDED_ROWS, _LONGEST_PRINTED = 24, 30_000  # the last in characters of HTML
 
 
@@ -138,13 +138,19 @@ def table(
     body = [list(row) for row in rows]
     if not body:
         return NOTHING
-    kinds = list(map(_column_kind, zip(*body, strict=True)))
+    if header[-1] == "" and not any(cell_text(_plain(row[-1])) for row in body):  # no remarks
+        header, body = header[:-1], [row[:-1] for row in body]
+    columns = [list(map(_plain, column)) for column in zip(*body, strict=True)]
+    kinds = list(map(_column_kind, columns))
+    commas = [any(type(n) is int and abs(n) >= _COMMA_FROM for n in own) for own in columns]
 
     def line(tag: str, row: Sequence[Any]) -> str:
         cells = []
-        for value, kind in zip(row, kinds, strict=True):
+        for value, kind, has_commas in zip(row, kinds, commas, strict=True):
             if isinstance(value, Marked):
                 value, kind = value.value, f"{kind} marked".strip()
+            if has_commas and type(value) is int:
+                value = f"{value:,}"
             opening = f'{tag} class="{kind}"' if kind else tag
             cells.append(f"<{opening}>{escape(cell_text(value, digits))}</{tag}>")
         return f"<tr>{''.join(cells)}</tr>\n"
@@ -152,7 +158,7 @@ def table(
     return Markup(
         '<div class="scroll"><table class="{}">{}<thead>{}</thead><tbody>{}</tbody></table></div>'
     ).format(
-        "dense" if len(header) > _DENSE_COLUMNS else "",
+        "dense" * (len(header) > _DENSE_COLUMNS) + " tiny" * (len(header) > _TINY_COLUMNS),
         Markup("<caption>{}</caption>").format(caption) if caption else "",
         Markup(line("th", header)),
         Markup("".join(line("td", row) for row in body)),
@@ -166,7 +172,7 @@ def cell_text(value: Any, digits: int = 3) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | Integral):
-        return f"{int(value):,}" if abs(int(value)) >= 10_000 else str(value)
+        return f"{int(value):,}" if abs(int(value)) >= _COMMA_FROM else str(value)
     if isinstance(value, float | Real):
         return f"{float(value):z,.{digits}f}" if math.isfinite(value) else ""
     if isinstance(value, Mapping):
@@ -215,9 +221,12 @@ def _setting_text(value: Any) -> str:
     return cell_text(value)
 
 
-def _column_kind(column: Sequence[Any]) -> str:
+def _plain(cell: Any) -> Any:
+    return cell.value if isinstance(cell, Marked) else cell
+
+
+def _column_kind(values: Sequence[Any]) -> str:
     """Words align left, and long ones may wrap."""
-    values = (value.value if isinstance(value, Marked) else value for value in column)
     words = [
         text
         for text in values

@@ -10,6 +10,7 @@ from bandkit.reports.blocks.estimate_rows import (
     INCOMPLETE,
     axis_title,
     class_of,
+    decimals,
     grouped,
     labels_text,
     meanings,
@@ -17,7 +18,7 @@ from bandkit.reports.blocks.estimate_rows import (
     years_of,
 )
 from bandkit.reports.blocks.marks import marks_of
-from bandkit.reports.blocks.subject import time_unit
+from bandkit.reports.blocks.subject import listed, time_unit
 from bandkit.reports.fit.summary import covariate_text, median_bird_sentences
 from bandkit.reports.plots.bands import Band, band_plot
 
@@ -93,8 +94,11 @@ def _remarks(curves: list[Curve], document: FitDocument) -> Iterator[str]:
     rows = [row for row in document["estimates"] if row["parameter"] == name]
     names = {own["name"] for own in document["data"].get("individual", ())}
     if covariate in names:
-        others = " Other covariates are at their means." * (len(names) > 1)
-        yield f"The upright line marks the mean of {covariate}.{others}"
+        yield f"The upright line marks the mean of {covariate}."
+        if squares := curves[0].get("squares", []):
+            yield f"Its square, {listed(squares)}, moves with it."
+        if names - {covariate, *squares}:
+            yield "Other covariates are at their means."
     if any(map(years_of, rows)):
         unit = time_unit(document["data"]["years"])
         yield f"Each line is for its class's median {unit}, which its label names."
@@ -111,9 +115,10 @@ def _remarks(curves: list[Curve], document: FitDocument) -> Iterator[str]:
 def _table(curves: list[Curve]) -> Markup:
     rows = []
     for own in curves:
-        last = len(own["values"]) - 1
+        values, last = own["values"], len(own["values"]) - 1
+        digits = decimals((values[-1] - values[0]) / 10, 0)
         for at in sorted({round(last * step / (_TABLED - 1)) for step in range(_TABLED)}):
             ends = {"lower": own["lower"][at], "upper": own["upper"][at]}
             figure = with_interval(own["estimate"][at], ends)
-            rows.append([labels_text(own["at"]) or "all", f"{own['values'][at]:z.6g}", figure])
+            rows.append([labels_text(own["at"]) or "all", f"{values[at]:z.{digits}f}", figure])
     return page.table(["Class", curves[0]["covariate"], "Estimate (95% interval)"], rows)

@@ -70,9 +70,7 @@ def estimates_section(document: FitDocument) -> Section:
         blocks += [
             page.heading(f"{name} \N{EM DASH} {meaning[name]}"),
             *_yearly(by_name[name], document, conditions),
-            page.folded(
-                f"Table of {name} by {unit}", estimate_table(by_name[name], "estimates.csv")
-            ),
+            _folded(f"Table of {name} by {unit}", by_name[name], "estimates.csv"),
         ]
     blocks += _forecasts(document)
     blocks += map_blocks(document)
@@ -84,7 +82,7 @@ def estimates_section(document: FitDocument) -> Section:
     if spreads:
         blocks += [
             page.heading(f"Random effects, on {scale_of(document)}"),
-            estimate_table(spreads),
+            _short_or_folded(spreads),
         ]
     if slopes := document["coefficients"]:
         blocks += [page.heading(f"Coefficients, on {scale_of(document)}"), _short_or_folded(slopes)]
@@ -114,7 +112,7 @@ def extension_section(document: FitDocument) -> Section:
         blocks += [
             page.heading(name),
             plot,
-            page.folded(f"Table of {name} by year", estimate_table(rows)),
+            _folded(f"Table of {name} by year", rows),
         ]
     note = (
         "The extension's data shape every estimate in this report. The check of fit holds those "
@@ -249,7 +247,13 @@ def _steady(rows: list[EstimateRow], conditions: str) -> list[Markup]:
 
 def _short_or_folded(rows: list[EstimateRow]) -> Markup:
     table = estimate_table(rows)
-    return page.folded_if_long(len(rows), table)
+    return table if len(rows) > _MOST_ROWS else page.folded_if_long(len(rows), table)
+
+
+def _folded(summary: str, rows: list[EstimateRow], file: str = "result.json") -> Markup:
+    """No fold promises a table that is left out."""
+    table = estimate_table(rows, file)
+    return table if len(rows) > _MOST_ROWS else page.folded(summary, table)
 
 
 def _movement(

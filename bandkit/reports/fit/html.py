@@ -1,11 +1,13 @@
 """A fit's HTML report, made from its JSON document alone."""
 
+import re
+
 from bandkit.documents.fit import FitDocument
 from bandkit.errors import first_few
 from bandkit.reports.blocks import page
 from bandkit.reports.blocks.estimate_rows import labels_text
 from bandkit.reports.blocks.page import Section
-from bandkit.reports.blocks.subject import subtitle
+from bandkit.reports.blocks.subject import listed, subtitle
 from bandkit.reports.fit.curves import covariate_table
 from bandkit.reports.fit.diagnostics import diagnostics_section
 from bandkit.reports.fit.estimates import estimates_section, extension_section
@@ -21,6 +23,8 @@ from bandkit.reports.fit.summary import (
     verdict_sentences,
 )
 from bandkit.reports.plots.maps import map_plot
+
+_MOST_NAMED = 12
 
 
 def fit_page(document: FitDocument) -> page.Page:
@@ -53,13 +57,14 @@ def _summary(document: FitDocument) -> Section:
         *condition_sentences(document),
         *verdict_sentences(document),
     ]
+    has_intervals = any(re.search(r"\(\S+ to \S+\)", own) for own in sentences)
     doubts = [page.heading("Reasons for doubt"), page.cautions(document["warnings"])]
     none = [page.paragraph("The fit converged, and raised no warning.")]
     return Section(
         "Summary",
         [
             *map(page.paragraph, sentences),
-            page.note("Ranges in brackets are 95% intervals."),
+            page.note("Ranges in brackets are 95% intervals." * has_intervals),
             *(doubts if document["warnings"] else none),
         ],
     )
@@ -70,7 +75,7 @@ def _data(document: FitDocument) -> Section:
     regions = data.get("regions", {})
     about = {
         "Birds": f"{data['birds']:,.0f}, with {data['histories']:,} distinct histories",
-        "Groups, by age at banding": first_few(list(map(labels_text, data["groups"])), 12, "; "),
+        "Groups, by age at banding": _groups(document),
         "Banded in": "; ".join(
             f"{place or 'unrecorded'}: {n:,.0f}" for place, n in regions.items()
         ),
@@ -93,6 +98,16 @@ def _data(document: FitDocument) -> Section:
             ),
         ],
     )
+
+
+def _groups(document: FitDocument) -> str:
+    """Each by name, or if they are many, the values of each label."""
+    groups = document["data"]["groups"]
+    if len(groups) <= _MOST_NAMED:
+        return "; ".join(map(labels_text, groups))
+    levels = {name: dict.fromkeys(str(own[name]) for own in groups) for name in groups[0]}
+    labels = (f"{name} ({first_few([*own], _MOST_NAMED)})" for name, own in levels.items())
+    return f"{len(groups):,}, by {listed(list(labels))}"
 
 
 def _model(document: FitDocument) -> Section:

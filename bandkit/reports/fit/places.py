@@ -33,14 +33,22 @@ def map_blocks(document: FitDocument) -> Iterator[Markup]:
     outlines = cast(Row, document).get("outlines") or {}
     rows = [row for row in cast(list[Row], document["estimates"]) if not row.get("forecast")]
     by_name, meaning = grouped(rows, lambda row: row["parameter"]), meanings(document)
+    unmapped = []
     for name in dict.fromkeys(name.partition(".")[0] for name in by_name):
         for label, own in _sources(name, by_name).items():
-            if outlines.get(label):
+            if not outlines.get(label):
+                unmapped.append(label)
+            else:
                 about = f"{name} by {label}"
                 yield page.heading(
                     f"{about} \N{EM DASH} {meaning[name]}" if name in meaning else about
                 )
                 yield _map(own, label, outlines[label], about, document)
+    for label in dict.fromkeys(unmapped):
+        yield page.note(
+            f"There is no map by {label}, for lack of outlines. "
+            "A fit with --zones FILE:ATTRIBUTE takes them from your polygons."
+        )
 
 
 def _sources(name: str, by_name: Mapping[str, list[Row]]) -> dict[str, list[Row]]:

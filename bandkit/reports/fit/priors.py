@@ -73,7 +73,7 @@ def priors_section(document: FitDocument) -> Section:
         name = row_name(row)
         is_doubted = doubted & {name, name.replace(".mean", "", 1)}
         remark = "not identifiable" if is_doubted else "hardly moved" * row["hardly_moved"]
-        cells: list[object] = [name, row["distribution"], _figure(row["prior"], 3)]
+        cells: list[object] = [name, row["distribution"], _figure(row["prior"])]
         cells += [_figure(row["posterior"], 3), f"{row['overlap']:.0%}", remark]
         rows.append(list(map(Marked, cells)) if remark else cells)
     header = ["Parameter", "Prior", "Prior median", "Posterior median", "Overlap", ""]
@@ -83,7 +83,8 @@ def priors_section(document: FitDocument) -> Section:
         [
             page.note(
                 "Overlap is the area that prior and posterior share. Near 100%, the data added "
-                "nothing; under about 35%, they decide the result."
+                "nothing; under about 35%, the data decide the result. Brackets hold 95% "
+                "intervals. A prior's figures come from random draws, so they are approximate."
             ),
             page.folded_if_long(len(rows), table),
         ],

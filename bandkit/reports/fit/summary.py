@@ -51,7 +51,7 @@ def estimate_sentences(document: FitDocument) -> Iterator[str]:
         rows = [row for row in means or by_name.get((name, False), []) if not row["fixed"]]
         classes = grouped(rows, lambda row: labels_text(class_of(row, document)))
         if len(classes) > _MOST_CLASSES:
-            classes = {"": rows}
+            classes = {f"{len(classes):,} classes": rows}
         figures = [_figure(own) + (label and f" for {label}") for label, own in classes.items()]
         if figures:
             subject = f"mean {words}" if means else words

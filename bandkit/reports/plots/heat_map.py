@@ -87,7 +87,7 @@ def _panel(grid: Grid, about: str, x_title: str, y_title: str, shades: Shades) -
     parts = [f'<path fill="{paint}" d="{"".join(own)}"/>' for paint, own in cells.items() if own]
     for row in range(0, len(rows), math.ceil(15 / down)):
         parts.append(svg.text(left - 6, 8 + down * (row + 0.5), rows[row], "end", "tick"))
-    for column in range(0, len(columns), math.ceil((svg.text_width(columns) + 6) / across)):
+    for column in range(0, len(columns), math.ceil((svg.text_width(columns) + 12) / across)):
         x = left + across * (column + 0.5)
         parts.append(svg.text(x, bottom + 14, columns[column], kind="tick"))
     parts.append(svg.text((left + right) / 2, bottom + 33, x_title))

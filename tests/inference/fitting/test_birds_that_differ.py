@@ -187,6 +187,7 @@ def test_a_column_of_squares_moves_with_its_root_in_the_plot():
     )
     for key in ("estimate", "lower"):
         assert by_column[key] == pytest.approx(by_function[key], rel=1e-4)
+    assert (by_column["squares"], by_function["squares"]) == (["masssq"], [])
 
 
 @pytest.mark.parametrize(
