@@ -111,6 +111,18 @@ def test_commands_run_as_typed_into_cmd(page, clone):
     assert any("<svg" in file.read_text(encoding="utf-8") for file in Path().rglob("report.html"))
 
 
+@pytest.mark.windows
+@pytest.mark.skipif(os.name != "nt", reason="needs cmd")
+def test_cmd_passes_on_the_quoted_arguments_of_every_page(tmp_path):
+    lines = [line for text in PAGES.values() for line in typed_lines(text) if '"' in line]
+    echo = f'"{sys.executable}" -S -c "import sys; print(sys.argv[2:])"'
+    script = tmp_path / "typed.cmd"
+    script.write_text("".join(f"@{echo} {line}\n" for line in lines))
+    done = subprocess.run(["cmd", "/c", script], capture_output=True, encoding="utf-8")
+    assert done.stdout.splitlines() == [str(arguments(line)) for line in lines]
+    assert len(lines) > 5
+
+
 def test_every_flag_that_a_command_line_names_exists():
     commands = typer.main.get_command(build_app()).commands
     lines = [

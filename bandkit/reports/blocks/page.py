@@ -22,7 +22,7 @@ from bandkit.reports.blocks.figure_files import REPORT, Plot, figure_files, plot
 NOTHING = Markup()
 
 _TEMPLATES = Path(__file__).with_name("templates")
-_DENSE_COLUMNS, _TINY_COLUMNS, _SHORT, _COMMA_FROM = 14, 26, 28, 10_000
+_DENSE_COLUMNS, _TINY_COLUMNS, _SHORT, _COMMA_FROM = 14, 23, 28, 10_000
 _UNFOLDED_ROWS, _LONGEST_PRINTED = 24, 30_000  # the last in characters of HTML
 
 
