@@ -34,8 +34,14 @@ build/lowest.txt: pyproject.toml
 	mkdir -p build
 	$(PYTHON) -m scripts.lowest_versions > $@
 
-bench: $(VENV)/installed-dev
+bench: $(VENV)/installed-dev .venv-numpyro/installed
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
+
+# NumPyro is only a baseline, so it and JAX stay out of bandkit's environment.
+.venv-numpyro/installed: benchmarks/numpyro-requirements.txt | $(BIN)/python
+	$(BIN)/python -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet $(PIP_ARGS) --requirement $<
+	touch $@
 
 # Writes the command reference and the JSON Schemas again.
 docs: $(VENV)/installed

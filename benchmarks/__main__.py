@@ -2,8 +2,9 @@
 
 Each benchmark fails if bandkit and its baseline give different answers. Its figures are kept in
 benchmarks/work/, and the table shows the latest of each, so one can be run again alone. All of
-them take about 25 minutes on two quiet cores. They need JAGS with rjags, TMB, and the reference
-data in BANDKIT_REFERENCE_DATA.
+them take about 50 minutes on two quiet cores. They need JAGS with rjags, TMB, the repository's
+history, the NumPyro environment that `make bench` makes, and the reference data in
+BANDKIT_REFERENCE_DATA.
 """
 
 import argparse
@@ -37,6 +38,12 @@ BENCHMARKS = {
     "mle-fixed": "continent_mle:beside_first_release",
     "mle-barker": "continent_mle:barker",
     "mle-growth": "continent_mle:growth",
+    "bayes-regions": "continent_bayes:beside_first_release",
+    "bayes-continent": "continent_bayes:whole",
+    "bayes-brant": "one_study:brant",
+    "bayes-deane": "one_study:deane",
+    "seasonal": "published:seasonal",
+    "regional": "published:regional",
 }
 
 

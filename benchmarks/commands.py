@@ -2,11 +2,13 @@
 
 import json
 import statistics
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bandkit.errors import EXIT_NOT_CONVERGED
 from benchmarks.ingest import measure
 
 Command = Sequence[str | Path]
@@ -33,6 +35,14 @@ def warm_seconds(*commands: Command, repeats: int) -> list[float]:
     """Each command's median time, taking turns, after a run of each that fills the caches."""
     rounds = [[seconds(command) for command in commands] for _ in range(repeats + 1)]
     return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def warm_sampler(fit: Command) -> None:
+    """Fill the caches that a long Bayesian fit needs, with chains too short to converge."""
+    run = subprocess.run([*fit, "--draws=50", "--tune=50"], capture_output=True, text=True)
+    if run.returncode not in (0, EXIT_NOT_CONVERGED):
+        sys.stderr.write(run.stderr)
+        run.check_returncode()
 
 
 def result(folder: Path) -> dict[str, Any]:

@@ -5,46 +5,20 @@ commands with warm caches, and TMB's compiling is not counted.
 """
 
 import csv
-import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy.special import expit
-
 from benchmarks.commands import Command, DisagreementError, bandkit, result
-from benchmarks.ingest import Cost, measure
+from benchmarks.continent import write_continent
+from benchmarks.costs import as_long, faster
+from benchmarks.first_release import FIRST_RELEASE, first_release
+from benchmarks.ingest import measure
 from benchmarks.jags import BASELINES
+from benchmarks.reference import reference
 from benchmarks.table import Row, duration
-
-_FIRST_RELEASE = "e759801"
-_YEARS = range(1961, 2021)
-_LOGITS = np.array([[0.2, 0.5], [-2.3, -2.8]])
-"""Survival and recovery, of young and of adults."""
-
-
-def write_continent(path: Path, regions: int) -> Path:
-    """An m-array whose rates vary by sex, by region, by year, and by all three at once."""
-    rng, years = np.random.default_rng(3), len(_YEARS)
-    by_year = rng.normal(0, [[[0.2]], [[0.25]]], (2, 1, years))
-    rows: list[list[Any]] = [["age", "sex", "region", "year", "released", *_YEARS]]
-    for region, shift in enumerate(rng.normal(0, 0.15, (regions, 2, 1, 1))):
-        for sex, by_sex in (("M", 0.3), ("F", -0.1)):
-            logits = _LOGITS[..., None] + by_year + shift + by_sex
-            survival, recovery = expit(rng.normal(logits, 0.1))
-            for age, cohort in np.ndindex(2, years):
-                now = np.r_[age, [1] * years][: years - cohort], np.arange(cohort, years)
-                chances = np.cumprod([1, *survival[now][:-1]]) * recovery[now]
-                released = rng.integers(300, 3000)
-                counts = rng.multinomial(released, [*chances, 1 - chances.sum()])[:-1]
-                labels = ("young", "adult")[age], sex, f"R{region:02d}", _YEARS[cohort]
-                rows.append([*labels, released, *[0] * cohort, *counts])
-    with path.open("w", newline="") as file:
-        csv.writer(file).writerows(rows)
-    return path
 
 
 def beside_tmb(folder: Path, quick: bool) -> list[Row]:
@@ -69,7 +43,7 @@ def beside_tmb(folder: Path, quick: bool) -> list[Row]:
         _agree(str(key), own["estimate"], float(row["estimate"]), 0.001)
         _agree("-2 log L", fitted["neg2loglik"], float(row["neg2loglik"]), 0.01)
     return [
-        _faster(
+        faster(
             f"`brownie`, random years by maximum likelihood, {regions} regions",
             ours,
             "TMB",
@@ -83,7 +57,7 @@ def beside_first_release(folder: Path, quick: bool) -> list[Row]:
     """-2 log L must agree to 0.01, and every estimate and SE that is not in doubt to 0.001."""
     regions = 1 if quick else 4
     data = write_continent(folder / "marray.csv", regions)
-    released = _first_release(folder)
+    released = first_release()
     _warm(folder, released)
     theirs = measure(*released, *_fit(data, "fixed", folder / "released"))
     _warm(folder)
@@ -96,14 +70,12 @@ def beside_first_release(folder: Path, quick: bool) -> list[Row]:
         for figure in ("estimate", "se") * row["identifiable"]:
             _agree(f"The {figure} of {key}", estimates[key][figure], row[figure], 0.001)
     work = f"`brownie`, fixed years by maximum likelihood, {regions} regions"
-    return [_faster(work, ours, f"bandkit {_FIRST_RELEASE}", theirs, 6)]
+    return [faster(work, ours, FIRST_RELEASE, theirs, 6)]
 
 
 def barker(folder: Path, quick: bool) -> list[Row]:
     """The fit must converge. Its baseline has constant rates, and must not fit better."""
-    if not os.environ.get("BANDKIT_REFERENCE_DATA"):
-        raise FileNotFoundError("Set BANDKIT_REFERENCE_DATA to the folder of reference data.")
-    data = Path(os.environ["BANDKIT_REFERENCE_DATA"], "fits", "black-brant-barker", "data.inp")
+    data = reference("fits/black-brant-barker/data.inp")
     _warm(folder)
     constant, random = (
         measure(*bandkit(*_fit(data, time, folder / time, "barker")))
@@ -134,16 +106,8 @@ def growth(folder: Path, quick: bool) -> list[Row]:
     _warm(folder)
     for time in ("fixed", "random"):
         few, many = (measure(*bandkit(*_fit(own, time, folder / "fit"))) for own in data)
-        rows.append(
-            Row(
-                f"`brownie`, {time} years by maximum likelihood, {sizes[1]} regions",
-                _cost(many),
-                f"{sizes[0]} regions, {_cost(few)}",
-                many.seconds / few.seconds,
-                "times as long",
-                figures={"many": vars(many), "few": vars(few)},
-            )
-        )
+        work = f"`brownie`, {time} years by maximum likelihood, {sizes[1]} regions"
+        rows.append(as_long(work, many, f"{sizes[0]} regions", few))
     return rows
 
 
@@ -159,16 +123,6 @@ def _warm(folder: Path, command: Command = ()) -> None:
     )
 
 
-def _first_release(folder: Path) -> Command:
-    """Its command, with a compile cache of its own. This needs the repository's history."""
-    code, archive = folder / _FIRST_RELEASE, folder / "release.tar"
-    git = ["git", "archive", "--output", str(archive), _FIRST_RELEASE, "bandkit"]
-    subprocess.run(git, cwd=Path(__file__).parents[1], check=True)
-    shutil.unpack_archive(archive, code)
-    settings = [f"PYTHONPATH={code}", f"BANDKIT_CACHE_DIR={folder / 'cache'}"]
-    return ["env", *settings, sys.executable, "-P", "-m", "bandkit"]
-
-
 def _estimates(document: dict[str, Any]) -> dict[tuple, dict[str, Any]]:
     return {(row["parameter"], *sorted(row["at"].items())): row for row in document["estimates"]}
 
@@ -176,19 +130,3 @@ def _estimates(document: dict[str, Any]) -> dict[tuple, dict[str, Any]]:
 def _agree(what: str, ours: float, theirs: float, within: float) -> None:
     if not abs(ours - theirs) <= within:
         raise DisagreementError(f"{what} is {ours} in bandkit and {theirs} in its baseline.")
-
-
-def _cost(cost: Cost) -> str:
-    return f"{duration(cost.seconds)}, {cost.peak_bytes / 2**30:.2g} GiB"
-
-
-def _faster(work: str, ours: Cost, baseline: str, theirs: Cost, at_least: float) -> Row:
-    return Row(
-        work,
-        _cost(ours),
-        f"{baseline}, {_cost(theirs)}",
-        theirs.seconds / ours.seconds,
-        "times faster",
-        at_least=at_least,
-        figures={"bandkit": vars(ours), "baseline": vars(theirs)},
-    )

@@ -25,12 +25,12 @@ import xarray
 
 from bandkit.inference.bayes.convergence import diagnose
 from benchmarks import jags, jags_inputs, studies
-from benchmarks.commands import DisagreementError, bandkit, seconds, warm_seconds
+from benchmarks.commands import bandkit, seconds, warm_seconds
 from benchmarks.jags import BASELINES, Draws
+from benchmarks.posteriors import compare
 from benchmarks.table import Row, duration
 
 ESS = 400
-_AGREEMENT_SES = 4.5
 _TELLING_ESS = 20
 _WEEGMAN_SHARE = 20
 
@@ -119,25 +119,8 @@ def _beside_jags(work: str, ours: float, run: dict[str, Any], target: float, not
 def _compare(draws: Draws, folder: Path) -> dict[str, Any]:
     """The baseline's worst ESS, once its posterior means agree with the fit's in `folder`."""
     names = [name for name, cells in draws.items() for _ in range(cells.shape[2])]
-    theirs, ours = np.concatenate(list(draws.values()), axis=2), _bandkit_draws(folder, draws)
-    our_ess = diagnose(ours, 0).ess_bulk
-    their_ess = diagnose(theirs, 0).ess_bulk
-    means = theirs.mean(axis=(0, 1)), ours.mean(axis=(0, 1))
-    errors = ours.std(axis=(0, 1)) * np.sqrt(1 / their_ess + 1 / our_ess)
-    gaps = abs(means[0] - means[1]) / errors
-    for name, gap, their_mean, our_mean in zip(names, gaps, *means, strict=True):
-        if not gap <= _AGREEMENT_SES:
-            raise DisagreementError(
-                f"{name} is {our_mean:.4f} in bandkit and {their_mean:.4f} in the baseline, "
-                f"{gap:.1f} Monte Carlo SEs apart."
-            )
-    return {
-        "chains": len(theirs),
-        "ess": float(their_ess.min()),
-        "worst": names[their_ess.argmin()],
-        "bandkit_ess": float(our_ess.min()),
-        "largest_gap_in_ses": float(gaps.max()),
-    }
+    theirs = np.concatenate(list(draws.values()), axis=2)
+    return compare(names, _bandkit_draws(folder, draws), theirs)
 
 
 def _bandkit_draws(folder: Path, names: Iterable[str]) -> np.ndarray:

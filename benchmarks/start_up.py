@@ -1,7 +1,6 @@
 """Commands whose time is mostly starting up: importing and compiling."""
 
 import json
-import os
 from pathlib import Path
 
 from benchmarks.commands import (
@@ -13,6 +12,7 @@ from benchmarks.commands import (
     seconds,
     warm_seconds,
 )
+from benchmarks.reference import reference
 from benchmarks.table import Row, duration
 
 _COMPILED = (".nbc", ".nbi", ".so")
@@ -28,9 +28,7 @@ def barker(folder: Path, quick: bool) -> list[Row]:
 
     -2 log L must be within 0.01 of Program MARK's.
     """
-    if not os.environ.get("BANDKIT_REFERENCE_DATA"):
-        raise FileNotFoundError("Set BANDKIT_REFERENCE_DATA to the folder of reference data.")
-    brant = Path(os.environ["BANDKIT_REFERENCE_DATA"], "fits", "black-brant-barker")
+    brant = reference("fits/black-brant-barker")
     mark = json.loads((brant / "expected.json").read_text())["models"]["markov"]
     formulas = [f"--formula={name} ~ 1" for name in ("S", "F", "F_prime", "p", "r", "R", "R_prime")]
     fit = ["fit", "--model", "barker", "--method", "mle", "--data", brant / "data.inp", *formulas]
