@@ -16,6 +16,7 @@ import pyarrow as pa
 from bandkit.errors import InputError
 from bandkit.exports.fields import BadValueError
 from bandkit.exports.layout import ColumnLayout, field_of
+from bandkit.exports.sheets import capture_kinds, refuse_overlapping_counts, refuse_recaptures
 from bandkit.files.delimited import Splitter, folded, is_total
 from bandkit.files.numbers import cleaned
 from bandkit.files.regular import CODED, split_regular
@@ -41,6 +42,7 @@ class CellBatch:
 
 
 def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatch]:
+    refuse_overlapping_counts(layout)
     splitter = Splitter(layout.header.delimiter, layout.header.line, len(layout.header.names))
     types, twins = _column_types(layout), layout.twins()
     for run, columns in _split_ahead(layout, types, runs):
@@ -52,6 +54,7 @@ def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatc
             cells = CellBatch(np.arange(first, splitter.line + 1, dtype=np.int32), columns)
         for name, other in twins:
             _refuse_if_unlike(layout, name, other, cells.columns)
+        refuse_recaptures(layout, cells.columns, cells.lines)
         yield cells
 
 
@@ -91,7 +94,8 @@ def _is_label(code: object, label: object) -> bool:
 
 
 def _column_types(layout: ColumnLayout) -> dict[int, pa.DataType]:
-    types = {other: pa.string() for _, other in layout.twins()}
+    types = dict.fromkeys(capture_kinds(layout), CODED)
+    types |= {other: pa.string() for _, other in layout.twins()}
     for name, at in layout.columns.items():
         types[at] = pa.string() if name in _MOSTLY_DISTINCT else CODED
     return types

@@ -18,6 +18,7 @@ from bandkit.resources import bundled
 
 _NUMBERED = re.compile(r"#[1-9][0-9]{0,3}")
 _FEWEST_KNOWN = 4  # fewer, and the table is something else, such as a list of codes
+_ONE_BIRD = " If each row is one bird, give it no count, but its whole band in a column 'Band'."
 _DATE_PARTS = ("year", "month", "day")
 _OF_ENCOUNTERS = ("how_obtained", "present_condition", "seasons_survived")
 _AT_BANDING = ("sex", "status", "extra_info", "banding_region", "banding_lat", "banding_lon")
@@ -163,7 +164,7 @@ def detect_layout(header: Header, label: str, column_map: Mapping[str, str]) -> 
         raise (InputError if is_export else NotAnExportError)(
             f"{label} {verdict} lacks these columns:\n{layout.list_fields(missing)}\n"
             f"Say which column holds each, as in {layout.map_advice(missing)}, or export it "
-            "with them."
+            f"with them.{_ONE_BIRD * ('count' in missing)}"
         )
     return layout
 

@@ -83,3 +83,30 @@ def test_columns_of_one_name_agree_or_are_chosen_by_number(tmp_path):
     with pytest.raises(InputError, match=r"columns 6 and 8 are both named 'sex'.*sex=#"):
         Read(tmp_path, content)
     assert values(Read(tmp_path, content, ["sex=#8"]), "sex") == [(5,), (4,)]
+
+
+def with_column(name, cells):
+    rows = (f"9001-{n:05},CAGO,AHY,06/21/2011,{cell}\n" for n, cell in enumerate(cells, 1))
+    return f"Band Number,Species,Age,Banding Date,{name}\n{''.join(rows)}".encode()
+
+
+@pytest.mark.parametrize(
+    ("name", "new", "old"),
+    [
+        ("Disposition", "1", "R"),
+        ("Recap?", "N", "Y"),
+        ("Code", "N", "r"),
+        ("New/Recap", "", "Recap"),
+    ],
+)
+def test_a_recapture_in_a_sheet_is_not_counted_as_a_banding(tmp_path, name, new, old):
+    assert values(Read(tmp_path, with_column(name, [new] * 400)), "birds") == [(1,)] * 400
+    with pytest.raises(InputError, match=r"line 402: .* seems to mark a recapture"):
+        Read(tmp_path, with_column(name, [new] * 400 + [old]))
+
+
+def test_a_count_that_the_bands_contradict_is_refused(tmp_path):
+    for name, column_map in (("Count", []), ("Net", ["count=Net"])):
+        with pytest.raises(InputError, match="4 birds of the row with band 900100001"):
+            Read(tmp_path, with_column(name, [4, 2]), column_map)
+    assert values(Read(tmp_path, with_column("Count", [1, 25])), "birds") == [(1,), (25,)]

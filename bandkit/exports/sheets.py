@@ -1,0 +1,68 @@
+"""What in a bander's own sheet would be counted as birds banded, and is not."""
+
+import re
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from bandkit.errors import InputError
+from bandkit.exports.fields import BadValueError, parse_band
+from bandkit.exports.layout import ColumnLayout, field_of
+from bandkit.files.delimited import folded
+
+_RECAPTURE = r"r|recap(ture)?d?|retrap(ped)?|resight(ed|ing)?|return|repeat|foreign(recap(ture)?)?"
+# By the name of a column, its cells that mark a bird which wore its band already.
+_KINDS = {
+    r"(is)?(recap(ture)?d?|retrap)(yn)?": rf"{_RECAPTURE}|y|yes|true|1|x",
+    r"(band|bird)?disposition(code)?": rf"{_RECAPTURE}|f",
+    r"(cap(ture)?|record|encounter)?(code|type|status)|band(code|status)|newo?r?recap(ture)?": (
+        _RECAPTURE
+    ),
+}
+
+
+def capture_kinds(layout: ColumnLayout) -> dict[int, str]:
+    """By position, the columns that may tell bandings from recaptures, with the latter's marks."""
+    if layout.holds != "bandings":
+        return {}
+    return {
+        at: marks
+        for at, name in enumerate(layout.header.names)
+        for names, marks in _KINDS.items()
+        if re.fullmatch(names, folded(name))
+    }
+
+
+def refuse_recaptures(
+    layout: ColumnLayout, columns: dict[int, pa.Array], lines: np.ndarray
+) -> None:
+    for at, marks in capture_kinds(layout).items():
+        for cell in columns[at].unique().to_pylist():
+            if re.fullmatch(marks, folded(cell)):
+                line = lines[columns[at].to_pylist().index(cell)]
+                raise InputError(
+                    f"{layout.label}, line {line}: {layout.header.names[at]} is {cell[:40]!r}, "
+                    "which seems to mark a recapture, and every row would count as a bird newly "
+                    "banded. Take out the recaptures, or delete the column if it means something "
+                    "else. For survival from recaptures, give the sheet to --data."
+                )
+
+
+def refuse_overlapping_counts(layout: ColumnLayout) -> None:
+    """A count beside a band can only be of a string of bands that starts there."""
+    at = next((at for at, name in enumerate(layout.header.names) if field_of(name) == "band"), None)
+    if layout.holds != "bandings" or at is None or "count" not in layout.columns:
+        return
+    counts: dict[int, int] = {}
+    for text, count in zip(layout.cells[at], layout.cells[layout.columns["count"]], strict=False):
+        with suppress(BadValueError):
+            counts[parse_band(text)] = layout.fields["count"].parse(count)
+    for band, following in pairwise(sorted(counts)):
+        if band + counts[band] > following:
+            raise InputError(
+                f"{layout.label}: '{layout.name('count')}' would make {counts[band]} birds of the "
+                f"row with band {band}, yet band {following} has a row of its own. A sheet with a "
+                "bird to a row needs no count: rename that column, or leave out its --map."
+            )
