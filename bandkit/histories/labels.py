@@ -11,7 +11,7 @@ BAND, STANDARD, REWARD = "band", "standard", "reward"
 # fmt: off
 IDENTIFIERS = (
     "band", "band_number", "band_num", "band_no", "band_id", "original_band", "ring", "ring_number",
-    "id", "bird", "bird_id", "individual", "tag",
+    "ring_no", "id", "bird", "bird_id", "individual", "tag",
 )
 """Headers of a column that tells one bird from another, the surest first."""
 # fmt: on

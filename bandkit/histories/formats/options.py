@@ -63,7 +63,6 @@ class DataFile(Settings):
     last_column: Literal["never", "released"] | None = Field(
         None,
         description="What ends each row of a bare m-array: birds never recovered, or birds banded.",
-        examples=["never"],
     )
 
     @field_validator("group")

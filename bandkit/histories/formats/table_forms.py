@@ -2,15 +2,18 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from bandkit.errors import InputError, UsageError, did_you_mean, first_few
 from bandkit.files import limits
+from bandkit.files.numbers import cleaned
 from bandkit.files.tables import NotTheTableError, Table, read_table
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.history_csv import histories_in, holds_histories
 from bandkit.histories.formats.marray_csv import marray_in
 from bandkit.histories.formats.options import DataFile, refuse_individuals
 from bandkit.histories.formats.other_tables import strings
-from bandkit.histories.formats.other_tables.bare_marray import TOTALS, bare_marray_in
+from bandkit.histories.formats.other_tables.bare_marray import BARE_FORMS, TOTALS, bare_marray_in
 from bandkit.histories.formats.other_tables.birds import (
     DATES,
     OCCASIONS,
@@ -28,7 +31,7 @@ from bandkit.settings import flag_name
 _TIMES = (*OCCASIONS, *DATES)
 _FORMS = """\
   an m-array: year, released, and a column for each season, such as 2004
-  a bare m-array: only numbers, with the birds never recovered last
+  a bare m-array: only numbers, with the birds never recovered or banded last
   RMark's table: a column ch of histories such as 10100
   a column for each occasion: 0 or 1 under names such as 2004 or t1, or under no header
   a row for each capture: band, and year or date
@@ -49,8 +52,12 @@ def read_birds_table(path: Path, source: DataFile, model: str | None) -> tuple[B
     shares = [share_of_codes(rest, own, model) for own in series]
     is_bare = len(series) == 1 and min(series[0]) < FIRST_CALENDAR_YEAR
     is_bare = is_bare and {*rest.header} == {*series[0].values(), *columns_among(rest, TOTALS)[:1]}
+    if is_bare and any(map(_is_word, (rest.cells(name)[0] for name in rest.header))):
+        raise InputError(
+            f"{rest.where(0)} has words, and names no column that bandkit knows. {BARE_FORMS}"
+        )
     # Half of an m-array is zeros, but its last column is large.
-    if is_bare and share_of_codes(rest, {0: rest.header[-1]}, model) < 0.5:
+    if is_bare and _ends_in_counts(rest, model):
         refuse_gaps(rest, series[0])
         return bare_marray_in(path, rest, source, model), 0
     coded = [own for own, share in zip(series, shares, strict=True) if share > 0.5 or is_bare]
@@ -79,6 +86,17 @@ def read_birds_table(path: Path, source: DataFile, model: str | None) -> tuple[B
     )
 
 
+def _is_word(cell: str) -> bool:
+    text = cleaned(cell).casefold()
+    return len(text) > 1 and text.isalpha() and text not in ("true", "false")
+
+
+def _ends_in_counts(table: Table, model: str | None) -> bool:
+    last = table.tidy(table.header[-1])
+    filled = table.take(np.flatnonzero(np.array([*map(bool, last.distinct)])[last.codes]))
+    return len(filled) > 0 and share_of_codes(filled, {0: table.header[-1]}, model) < 0.5
+
+
 def _table(path: Path) -> Table:
     """Of several sheets, one with years goes first."""
     try:
@@ -102,7 +120,7 @@ def _own_form(path: Path, table: Table, source: DataFile) -> Birds | None:
     is_history = holds_histories(table)
     if not is_history and not (table.find("year") and columns_among(table, TOTALS)):
         return None
-    for name in ("group", "first_year", "secondaries"):
+    for name in ("group", "first_year", "secondaries", "last_column"):
         if getattr(source, name) not in (None, ()):
             raise UsageError(
                 f"{flag_name(name)} describes a MARK .inp or a bare table, and {path} is a table "

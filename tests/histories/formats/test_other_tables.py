@@ -140,13 +140,70 @@ def test_a_second_capture_on_one_occasion_is_counted_in_the_audit(saved):
         ("V1,V2,released\n6,4,100\nNA,7,200\n", {}, [[100, 200]]),
         (
             "6,4,91\n0,7,83\n1,2,44\n0,3,55\n",
-            {"group": ["age=young", "age=adult"]},
+            {"group": ["age=young", "age=adult"], "last_column": "never"},
             [[101, 90], [47, 58]],
         ),
     ],
 )
 def test_flags_and_names_settle_a_bare_marray(saved, text, flags, released):
     assert read_marray(saved(text, **flags)).released.tolist() == released
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "6,4,1,103\n0,7,5,97\n0,0,8,121\n",  # the birds banded
+        "30,12,3,155\n0,41,15,175\n0,0,44,200\n",  # live recaptures
+        "6,4,1,9,21\n0,7,5,14,33\n0,0,8,22,35\n",  # seasons alone
+    ],
+)
+def test_a_bare_marray_is_not_guessed(saved, text):
+    with pytest.raises(InputError, match=r"column never.*column released.*live recaptures"):
+        read_marray(saved(text), "seber")
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("6,4,1,89,100\n0,7,5,91,103\n0,0,8,113,121\n", "column 5 is the sum"),
+        ("6,4,1,100,89\n0,7,5,103,91\n0,0,8,121,113\n", "column 4 is the sum"),
+        ("6,4,1,11,89\n0,7,5,12,91\n0,0,8,8,113\n", "column 4 is the sum"),
+        ("6,4,1,1,89\n0,0,8,3,113\n0,0,0,7,111\n", "line 2: recoveries start a column late"),
+        ("6,4,1,1,89\n0,2,1,0,50\n,,,,\n0,0,0,2,111\n", "line 4: recoveries start a column late"),
+        ("0,6,4,1,89\n0,0,7,5,91\n0,0,0,8,113\n", "line 1: recoveries start a column late"),
+        ("6,4,1,103\n7,5,97,\n8,121,,\n", "before their banding"),
+    ],
+)
+def test_totals_and_lost_rows_of_a_bare_marray_are_refused(saved, text, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read_marray(saved(text, last_column="never"))
+
+
+def test_a_sparse_bare_marray_with_later_seasons_is_read(saved):
+    text = "1,2,0,1,1,40\n\n0,0,1,0,0,52\n\n0,0,0,1,0,33\n"
+    assert read_marray(saved(text, last_column="never")).released.tolist() == [[45, 53, 34]]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "expected"),
+    [
+        ("band,original_band,year\n11,,2001\n12,11,2002\n13,,2002\n", {}, ["11", "01"]),
+        ("id,ring_no,year\n1,a,2001\n2,a,2002\n3,b,2002\n", {}, ["11", "01"]),
+        ("band,date\nab1,2001-04-20\nAB1,2002-10-14\n", {}, ["11"]),
+        (
+            "band,year,date\n1,2001,2001-11-20\n2,2001,2002-02-14\n1,2002,2003-01-14\n",
+            {},
+            ["11", "10"],
+        ),
+        ("band,occasion,date\n1,1,2001-05-20\n1,2,2002-07-14\n", {}, ["11"]),
+        ("band,occasion,date\n1,1,2001-05-20\n1,2,2001-08-20\n", {"intervals": "0.25"}, ["11"]),
+        ("band,year,banding_year\n1,2001,2001\n1,2002,2001\n", {}, ["11"]),
+        ("ch,site\n100,1\n100,2\n110,3\n", {}, ["100", "100", "110"]),
+        ("ch,site,freq\n100,1,1\n101,2,1\n110,3,1\n", {}, ["100", "101", "110"]),
+    ],
+)
+def test_sound_tables_that_resemble_unclear_ones(saved, text, flags, expected):
+    assert strings(read_histories(saved(text, **flags), "cjs")) == Counter(zip(expected))
 
 
 @pytest.mark.parametrize(
@@ -177,6 +234,22 @@ def test_flags_and_names_settle_a_bare_marray(saved, text, flags, released):
         ("100,6,4,2\n200,0,7,5\n", None, "before their banding"),
         ("6,,0,90\n0,7,5,88\n", None, "line 1: column 2 is empty"),
         ("6,4,0,90\n0,7,5,88\n", "cjs", "holds counts"),
+        ("ch,freq\n1010.0,3\n1100.0,4\n", "cjs", "read them as numbers"),
+        ("ch,males,females\n101,3,4\n110,12,20\n011,0,2\n", "cjs", "'males' may count birds"),
+        ("ch,sex,Anzahl\n101,F,3\n101,M,12\n011,F,1\n", "cjs", "'anzahl' may count birds"),
+        ("ch,f\n101,1\n101,-1\n011,2\n", "cjs", "'f' may count birds"),
+        ("t1,t2,dead\n1,1,1\n1,0,0\n", None, "'dead' seems to say which birds died"),
+        ("band,year,how\n1,2001,net\n2,2002,Shot\n", None, "'how' seems to say which birds died"),
+        ("t1,t2,t3\n" + "1,2,3\nNA,1,3\n" * 7, "multistate", "one of 2, 3 stands for not seen"),
+        ("id,2001-02,2002-03\na,1,1\nb,0,1\n", None, "line 1 has words"),
+        ("band,year\nUnbanded,2001\nUnbanded,2002\n", None, "line 2.*names no one bird"),
+        ("band,year\n12?4,2001\n", None, "names no one bird"),
+        ("id,year\ngB,2001\nGB,2002\n", None, "line 3: id is 'GB', and 'gB' on line 2"),
+        ("band,bird,year\n1,a,2001\n2,a,2002\n", None, "bird a is also on line 2"),
+        ("band,date\n1,2001-11-20\n1,2002-02-14\n", None, "November and in February"),
+        ("band,year,date\n1,2001,2001-06-01\n1,2001,2002-06-01\n", None, "a year or more apart"),
+        ("band,occasion,date\n1,1,2001-05-20\n1,2,2001-08-20\n", None, "--intervals 0.25,"),
+        ("band,year,Year banded\n1,2002,2001\n1,2003,2001\n", None, "no row before 2002"),
         ("nest,eggs\n1,4\n", None, "(?s)none of the tables.*RMark's table.*bandkit ingest"),
     ],
 )

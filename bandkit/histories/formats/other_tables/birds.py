@@ -1,5 +1,6 @@
 """What a table says of its birds beside their histories: their number, group and covariates."""
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from bandkit.arrays import Vector
 from bandkit.errors import InputError, UsageError
 from bandkit.files.delimited import folded
+from bandkit.files.spellings import meaning
 from bandkit.files.tables import Table
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats import table_groups
@@ -27,6 +29,13 @@ from bandkit.histories.reduction import take_rows
 COUNTS = ("freq", "frequency", "count")
 OCCASIONS, DATES = ("year", "occasion", "season"), ("date", "capture_date")
 _MAYBE_COUNTS = ("n", "no", "num", "number", "total", "birds", "n_birds", "counts", "freqs")
+_FATE = re.compile(
+    r"((found|is|known)_)?(dead|died|death|fate|mortality|shot|killed|harvested|recover(ed|y)"
+    r"|censor(ed)?|loss(_on_capture)?)(_(year|yr|date|season))?"
+)
+_WHOLE = re.compile(r"-?[0-9]{1,12}")
+_NUMBERED = ("age", "group", "region", "sex", "species", "zone")
+_DEAD = {"dead", "died", "found dead", "shot", "killed", "harvested", "recovered", "recovery"}
 
 
 @dataclass
@@ -57,8 +66,12 @@ def described(
     for column in {*covariates.values()} & {*used}:
         raise UsageError(f"--individual names '{column}', which holds the histories. Leave it out.")
     rest = table.without([*used, *covariates.values(), *_bands(table.without(used))])
+    are_birds_counted = bool(identifiers(table) or columns_among(rest, COUNTS))
     signed, rest = _frequencies(rest)
     labels = table_groups.written_labels(rest, rest.header)
+    _refuse_fates(rest, labels)
+    if not are_birds_counted:
+        _refuse_unnamed_counts(rest, labels, birds)
     labels = table_groups.typed_labels(
         rest, {**labels, **_given(rest, source, labels)}, abs(signed)
     )
@@ -119,6 +132,42 @@ def _frequencies(table: Table) -> tuple[Vector, Table]:
     for row in np.flatnonzero(abs(signed) > MAX_COUNT)[:1]:
         raise InputError(f"{table.where(row)}: {counts[0]} is {signed[row]:g}. Write it in birds.")
     return signed, table.without(counts)
+
+
+def _refuse_fates(table: Table, labels: table_groups.Columns) -> None:
+    """As a label, a death would be lost, and would sort the birds by how they fared."""
+    for name, cells in labels.items():
+        levels = {*map(meaning, {*cells})}
+        if len(levels) > 1 and (_FATE.fullmatch(name) or levels & _DEAD):
+            raise InputError(
+                f"{table.label}: the column '{name}' seems to say which birds died, and would be "
+                "read as a group's label. Write recoveries as LDLD pairs in a column ch, and a "
+                "death at capture as a negative freq. To use the live captures alone, take out "
+                f"any finds of dead birds and add --skip-columns {name}."
+            )
+
+
+def _refuse_unnamed_counts(
+    table: Table, labels: table_groups.Columns, birds: CaptureHistories
+) -> None:
+    """Single birds share histories. Where no two rows do, numbers beside them may count birds."""
+    numbers = {
+        name: {*map(int, levels)}
+        for name, cells in labels.items()
+        if all(map(_WHOLE.fullmatch, levels := {*cells}))
+    }
+    suspects = [name for name, own in numbers.items() if len(own) > 2 and name not in _NUMBERED]
+    if not suspects:
+        return
+    events = np.hstack([birds.captured, birds.recovered, birds.resighted])
+    words = (cells for name, cells in labels.items() if name not in suspects)
+    is_tally = len({*zip(map(bytes, events), *words, strict=True)}) == len(table)
+    for name in (name for name in suspects if is_tally or min(numbers[name]) < 0):
+        raise InputError(
+            f"{table.label}: the column '{name}' may count birds. If so, name it freq, and give "
+            f"each group its own rows. If it is a measurement, add --individual {name}; if a "
+            "label, add a column freq of 1s."
+        )
 
 
 def _given(table: Table, source: DataFile, written: Collection[str]) -> table_groups.Columns:

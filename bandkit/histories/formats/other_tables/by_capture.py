@@ -1,6 +1,7 @@
 """A row for each capture: a band, and a year or a date."""
 
 import re
+from calendar import month_name
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -11,8 +12,8 @@ from numpy.typing import NDArray
 from bandkit.arrays import Indices
 from bandkit.errors import InputError, UsageError
 from bandkit.exports.dates import DateColumn, parse_date
-from bandkit.exports.fields import BadValueError, is_rounded, parse_band
-from bandkit.files.spellings import meaning, one_spelling
+from bandkit.exports.fields import BadValueError
+from bandkit.files.spellings import one_spelling
 from bandkit.files.tables import Table
 from bandkit.histories.captures import CaptureHistories
 from bandkit.histories.formats.options import DataFile
@@ -25,6 +26,7 @@ from bandkit.histories.formats.other_tables.birds import (
     described,
     identifiers,
 )
+from bandkit.histories.formats.other_tables.identity import birds_of
 from bandkit.histories.formats.other_tables.numbered import refuse_gaps
 from bandkit.histories.individual_input import column_values
 from bandkit.histories.labels import is_age_header, label_meaning, label_name
@@ -34,7 +36,9 @@ from bandkit.models import MODELS
 
 _CAUGHT = ("caught", "captured", "detected", "detect", "seen", "observed")
 _STATES = ("state", "stratum")
-_BAND = re.compile(r"[0-9][-0-9, ]*")
+_BANDING_TIME = re.compile(
+    r"(band|ring|mark|tag|tagg)(ing|ed)?_?(year|yr|date)|(year|yr|date)_?(band|ring|mark|tagg)ed"
+)
 
 
 def captures_in(
@@ -42,12 +46,11 @@ def captures_in(
 ) -> tuple[CaptureHistories, int]:
     """The birds, and how many rows only repeat a capture on the same occasion."""
     _refuse_misfits(table, source)
-    band = identifiers(table)[0]
     when, dates, flags = (columns_among(table, names)[:1] for names in (OCCASIONS, DATES, _CAUGHT))
     places = (
         columns_among(table, _STATES)[:1] if model in MODELS and MODELS[model].uses_states else []
     )
-    bird, caught = _birds(table, band), _caught(table, flags)
+    bird, caught = birds_of(table), _caught(table, flags)
     year, day = _times(table, when, dates, source)
     years = tuple(range(year.min(), year.max() + 1))
     check_limit(path, "occasions", len(years))
@@ -57,6 +60,7 @@ def captures_in(
     first = order[np.diff(bird[order], prepend=-1) != 0]
     for row in first[~caught[first]][:1].tolist():
         raise InputError(f"{table.where(row)}: this bird is never caught. Delete its rows.")
+    _refuse_earlier_bandings(table, first, year)
     used = [*identifiers(table), *when, *dates, *flags, *places]
     _refuse_changes(table.without([*used, *covariate_columns(table, source).values()]), first[bird])
 
@@ -96,26 +100,6 @@ def _refuse_misfits(table: Table, source: DataFile) -> None:
             )
 
 
-def _birds(table: Table, name: str) -> Indices:
-    """Each row's bird, from 0."""
-    column = table.tidy(name)
-    for text in (
-        text for text in column.distinct if not text or ("+" in text and is_rounded(text))
-    ):
-        fault = f"{text}, as a spreadsheet has rounded it" if text else "empty"
-        raise InputError(
-            f"{table.where(column.first_row(text))}: {name} is {fault}. Write the bird's band."
-        )
-    return column.mapped(_identity).codes.astype(np.int64)
-
-
-def _identity(text: str) -> str:
-    with suppress(BadValueError):
-        if _BAND.fullmatch(text):
-            return str(parse_band(text))
-    return meaning(text)
-
-
 def _caught(table: Table, flags: list[str]) -> NDArray[np.bool_]:
     """A grid of every bird and occasion says in a column which rows are captures."""
     if not flags:
@@ -134,20 +118,68 @@ def _times(
         year, day = np.array(table.years(when[0])), np.zeros(len(table), dtype=np.int64)
         with suppress(InputError):
             day = _dates(table, dates[0]) if dates else day
+        if day.any():
+            _refuse_unlike_dates(table, when[0], dates[0], year, day, source)
     else:
         day = _dates(table, dates[0])
         year = day // 10_000
-        if {1, 12} <= {*(day // 100 % 100).tolist()}:
-            raise InputError(
-                f"{table.label} has captures in December and in January, so an occasion may span "
-                "New Year. Add a column 'year', with the year that names each row's occasion."
-            )
+        _refuse_winters(table, np.unique(day // 100 % 100))
     if year.min() < FIRST_CALENDAR_YEAR:
         refuse_gaps(table, year.tolist())
         return year if source.first_year is None else year - year.min() + source.first_year, day
     if source.first_year not in (None, year.min()):
         raise UsageError(f"{table.label} has its own years. Leave out --first-year.")
     return year, day
+
+
+def _refuse_winters(table: Table, months: Indices) -> None:
+    """Calendar years will do unless the pause in the field work is shorter at New Year."""
+    pause = months[0] + 12 - months[-1]
+    if pause == 1 or (pause <= 4 and pause < np.diff(months).max(initial=0)):
+        raise InputError(
+            f"{table.label} has captures in {month_name[months[-1]]} and in "
+            f"{month_name[months[0]]}, so an occasion may span New Year. Add a column 'year', with "
+            "the year that names each row's occasion."
+        )
+
+
+def _refuse_unlike_dates(
+    table: Table, when: str, dates: str, occasion: Indices, day: Indices, source: DataFile
+) -> None:
+    """Dates can show that the column holds sessions within a year, or the year of banding."""
+    time = day // 10_000 + (day // 100 % 100 - 1) / 12 + (np.minimum(day % 100, 31) - 1) / 372
+    numbers, middles = np.unique(occasion), []
+    for number in numbers:
+        rows = np.flatnonzero(occasion == number)
+        early, late = rows[day[rows].argmin()], rows[day[rows].argmax()]
+        if day[late] - day[early] >= 10_000:
+            raise InputError(
+                f"{table.where(late)}: {when} is {number}, as on line {table.lines[early]}, but "
+                f"their dates are a year or more apart. Correct the row; or add --skip-columns "
+                f"{when} to go by the dates, or --skip-columns {dates} to go by {when}."
+            )
+        middles.append(np.median(time[rows]))
+    gaps = np.diff(middles)
+    if numbers[0] < FIRST_CALENDAR_YEAR and not source.intervals and (abs(gaps - 1) > 0.45).any():
+        lengths = ",".join(f"{gap:.2g}" for gap in gaps)
+        fix = f"Give --intervals {lengths}" if gaps.min() > 0 else "Number them in order of time"
+        raise InputError(
+            f"{table.label}: by their dates, the occasions in '{when}' are not a year apart. "
+            f"{fix}, or add --skip-columns {when} for one occasion in each calendar year."
+        )
+
+
+def _refuse_earlier_bandings(table: Table, first: Indices, year: Indices) -> None:
+    """A list of recaptures has no row for a banding, and none for the birds never seen again."""
+    for name in (name for name in table.header if _BANDING_TIME.fullmatch(label_name(name))):
+        cells = table.texts(name)
+        for row in first.tolist():
+            if (banded := re.search(r"\b[0-9]{4}\b", cells[row])) and int(banded[0]) < year[row]:
+                raise InputError(
+                    f"{table.where(row)}: {name} is {cells[row][:60]}, and the bird has no row "
+                    f"before {year[row]}. Give every banding a row, with those of birds never "
+                    f"seen again. If it was banded before the study, add --skip-columns '{name}'."
+                )
 
 
 def _dates(table: Table, name: str) -> Indices:

@@ -19,6 +19,7 @@ from bandkit.histories.occasions import FIRST_CALENDAR_YEAR
 from bandkit.models import MODELS, resolved_name
 
 _BLANK = " "
+_MANY_CELLS = 20
 _CODES = {"0": "0", "1": "1", "false": "0", "true": "1", "": _BLANK}
 
 
@@ -41,6 +42,7 @@ def occasions_in(
         raise InputError(
             f"{table.label}: its first line may be a header or a bird. Head the columns t1, t2, t3."
         )
+    _refuse_coded_misses(table, codes)
     strings = np.ascontiguousarray(codes).view(f"S{len(columns)}").ravel().astype(str).tolist()
     is_dated = min(series) >= FIRST_CALENDAR_YEAR
     if is_dated:
@@ -81,7 +83,7 @@ def _codes(table: Table, name: str, model: str | None) -> np.ndarray:
         raise InputError(
             f"{table.where(tidy.first_row(text))}: {name} is {text[:60]!r}. Write 1 for caught, 0 "
             "for not caught, or a dot for not sampled. States need --model multistate, and one "
-            "letter or digit each."
+            "letter or digit each. If a number such as 2 stands for not caught, write 0 for it."
         )
     is_dot = np.array([text == "." for text in written.distinct])[written.codes]
     return np.where(is_dot, b".", np.array(codes, dtype="S1")[tidy.codes])
@@ -100,6 +102,19 @@ def _filled(table: Table, columns: list[str], codes: np.ndarray) -> np.ndarray:
             "Write 0 if it was not caught, or a dot if nobody looked for it."
         )
     return np.where(blank, b"0", codes)
+
+
+def _refuse_coded_misses(table: Table, codes: np.ndarray) -> None:
+    """JAGS and NIMBLE have no category 0, so their users give "not seen" a state's number."""
+    is_marked = np.logical_or.accumulate((codes != b"0") & (codes != b"."), axis=1)
+    later = codes[:, 1:][is_marked[:, :-1]]
+    states = {*np.unique(later).astype(str).tolist()} - {"."}
+    if len(later) >= _MANY_CELLS and len(states) > 1 and all(map("123456789".count, states)):
+        raise InputError(
+            f"{table.label} has no 0 after any first capture, so no bird would ever be missed or "
+            f"die. If one of {', '.join(sorted(states))} stands for not seen, write 0 for it. If "
+            "all are states, name them by letters."
+        )
 
 
 def _refuse_strays(others: Table) -> None:

@@ -14,6 +14,7 @@ from bandkit.histories.formats.other_tables.birds import Rows, described
 
 HEADERS = ("ch", "history", "capture_history", "encounter_history")
 _WITH_COMMAS = re.compile(r".(, ?.)+")
+_AS_FLOAT = re.compile(r"[1-9][0-9]*\.0")
 _AS_NUMBER = re.compile(r"[0-9][.,]?[0-9]*[eE]\+[0-9]+")
 
 
@@ -22,6 +23,11 @@ def strings_in(
 ) -> CaptureHistories:
     strings = table.tidy(column).mapped(_without_commas)
     rows = Rows(path, table, strings.cells())
+    if all(_AS_FLOAT.fullmatch(text) for text in strings.distinct):
+        raise InputError(
+            f"{named(rows, 0)} ends in .0, as all the histories do, so a program has read them as "
+            "numbers. Go back to the original, and import the column as text."
+        )
     length = Counter(map(len, rows.histories)).most_common(1)[0][0]
     longest = max(map(len, strings.distinct))
     for text in strings.distinct:
