@@ -35,7 +35,7 @@ _FATE = re.compile(
 )
 _WHOLE = re.compile(r"-?[0-9]{1,12}")
 _NUMBERED = ("age", "group", "region", "sex", "species", "zone")
-_DEAD = {"dead", "died", "found dead", "shot", "killed", "harvested", "recovered", "recovery"}
+_DEAD = {"dead", "died", "found dead", "shot", "killed", "recovered"}
 
 
 @dataclass
