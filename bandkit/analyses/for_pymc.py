@@ -14,7 +14,7 @@ from bandkit.errors import UsageError
 from bandkit.harvest.outside import with_reporting_rates
 from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.hmm.transitions import Transitions
-from bandkit.inference.mle.optimisation import find_modes
+from bandkit.inference.mle.modes import find_modes
 from bandkit.inference.predictors.grids import RateGrids
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.spec.formulas import parse_formula

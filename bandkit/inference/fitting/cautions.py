@@ -15,13 +15,14 @@ from bandkit.inference.hmm.forward import NOTHING, RECOVERED
 from bandkit.inference.hmm.rates import NodeValues
 from bandkit.inference.kernel.circuit import ZERO
 from bandkit.inference.mle import identifiability
-from bandkit.inference.mle.optimisation import find_modes
+from bandkit.inference.mle.modes import find_modes
 from bandkit.inference.problem import Problem
 
 _PLENTY = 10
 
 
-def fit_cautions(fit: Fit) -> list[Caution]:
+def fit_cautions(fit: Fit, is_lucky: bool = False) -> list[Caution]:
+    """`is_lucky` is that of the highest `Mode`."""
     problem, spec, transitions = fit.problem, fit.problem.spec, fit.problem.transitions
     found = list(fit.sample.cautions) if fit.sample else []
     if not fit.converged:
@@ -36,8 +37,8 @@ def fit_cautions(fit: Fit) -> list[Caution]:
         found.append(Caution("not-converged", f"The fit did not converge: {why}. {advice}."))
     found += identifiability.cautions(fit.estimates)
     found += _pressed_against_one(fit)
-    if fit.rivals or (len(fit.modes) > 1 and transitions.n_states > 1):
-        found.append(_several_modes(fit))
+    if is_lucky or fit.rivals or (len(fit.modes) > 1 and transitions.n_states > 1):
+        found.append(_several_modes(fit, is_lucky))
     if groups := _young_only(problem):
         message = (
             f"Nearly all the recoveries{groups} are of birds banded young. Such data cannot tell "
@@ -133,7 +134,7 @@ def _priors_multiply(fit: Fit) -> list[Caution]:
     return [Caution("prior-dominated", message)] * bool(moved)
 
 
-def _several_modes(fit: Fit) -> Caution:
+def _several_modes(fit: Fit, is_lucky: bool) -> Caution:
     logliks = ", ".join(f"{mode:.2f}" for mode in fit.modes[:6])
     done = "The first is used."
     if fit.sample and fit.rivals:
@@ -144,7 +145,11 @@ def _several_modes(fit: Fit) -> Caution:
         )
     shown = " The results show each mode's estimates." * bool(fit.rivals)
     message = f"The likelihood has several modes, with -2 log L of {logliks}. {done}{shown}"
-    return Caution("several-modes", message)
+    doubt = (
+        " Only one start reached the first, so there may be a higher one that none found. "
+        "See whether another --seed gives the same, or use a simpler model."
+    )
+    return Caution("several-modes", message + doubt * is_lucky)
 
 
 def _young_only(problem: Problem) -> str:

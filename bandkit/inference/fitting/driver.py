@@ -20,7 +20,8 @@ from bandkit.inference.mle import identifiability
 from bandkit.inference.mle.block_diagonal import BlockDiagonal
 from bandkit.inference.mle.identifiability import Identifiability
 from bandkit.inference.mle.laplace import MarginalMode, maximise_marginal
-from bandkit.inference.mle.optimisation import Mode, find_modes, teller
+from bandkit.inference.mle.modes import find_modes, teller
+from bandkit.inference.mle.optimisation import Mode
 from bandkit.inference.mle.unknown_sds import NormalApproximation
 from bandkit.inference.predictors.coefficients import Coefficients
 from bandkit.inference.predictors.columns import check_linked
@@ -29,7 +30,6 @@ from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import Quantity, variance_components
 from bandkit.inference.problem import Problem
 from bandkit.inference.spec.distributions import CORRELATION, POSITIVE, REAL
-from bandkit.inference.spec.individual import MIXTURE
 from bandkit.inference.spec.options import Sampling
 from bandkit.progress import SILENT, Occasional, Progress
 
@@ -57,9 +57,8 @@ def fit_problem(
         if not priors:
             check_linked(max(len(block.columns) for block in quasi.likelihood.blocks))
         modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed), slow)
-        naming = priors if any(MIXTURE in text for text in spec.prior) else None
         for own in labels:
-            modes = [replace(mode, point=own.ordered(mode.point, naming)) for mode in modes]
+            modes = [replace(mode, point=own.ordered(mode.point, priors)) for mode in modes]
         doubts = [doubt for own in labels for doubt in unseparated(quasi, own, modes[0].point)]
         found = identifiability.assess(quasi, modes[0].point)
         rank = found.rank - len(problem.design.outside)  # each brings its own datum
@@ -70,15 +69,14 @@ def fit_problem(
         rivals = [mode.point for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
         if priors:
             seeded = sampling.model_copy(update={"seed": seed})
-            # Under a prior that names a class, a draw with its labels swapped is another draw.
-            sample = sample_posterior(
-                quasi, priors, rivals, seeded, progress, () if naming else labels
-            )
+            # Under a prior that tells classes apart, a draw with their labels swapped is another.
+            free = [own.under(priors) for own in labels]
+            sample = sample_posterior(quasi, priors, rivals, seeded, progress, free)
             fit = _by_sampling(shell, found, sample)
         else:
             fit = _by_maximum(shell, found, modes[0], slow)
     fit = replace(fit, problem=problem, rivals=rival_modes(fit, rivals))
-    return replace(fit, warnings=fit_cautions(fit) + fit.warnings + doubts)
+    return replace(fit, warnings=fit_cautions(fit, modes[0].is_lucky) + fit.warnings + doubts)
 
 
 @cache

@@ -5,14 +5,16 @@ Class 1 has the highest value of the first parameter that differs between them.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import combinations, permutations
+from copy import copy
+from functools import cached_property
+from itertools import combinations, compress, permutations
 
 import numpy as np
 
 from bandkit.arrays import Indices, Vector
 from bandkit.inference.hmm.cells import Cell
 from bandkit.inference.hmm.classes import At
-from bandkit.inference.hmm.transitions import Slope
+from bandkit.inference.hmm.transitions import Slope, Transitions
 from bandkit.inference.predictors.design_matrix import DesignMatrix
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.predictors.quantities import variance_components
@@ -42,6 +44,39 @@ def relabellings(design: DesignMatrix) -> list["Relabelling"]:
     return [own for own in found if len(own.maps) > 1] + [Relabelling(design, tied)] * bool(tied)
 
 
+def class_of_rows(transitions: Transitions) -> Indices:
+    """For each cell and then each slope, its class from 0; or -1, as for the classes' shares."""
+    cells = [*transitions.cells, *(transitions.cells[own.cell] for own in transitions.slopes)]
+    return np.array(
+        [-1 if c.parameter == PI.name else int(dict(c.at).get(MIXTURE, 0)) - 1 for c in cells]
+    )
+
+
+def swapped_rows(
+    transitions: Transitions, order: Order, is_own: Sequence[bool] | None = None
+) -> tuple[Indices, Indices]:
+    """With the classes in this order, each predictor is the difference of two old ones.
+
+    Row -1 is 0. A cell stays as it is unless it `is_own` and has a counterpart.
+    """
+    index, siblings, cells = transitions.index, transitions.lookup.siblings, transitions.cells
+    source = [
+        index.get(cell._replace(at=_moved(cell.at, order)), n) if not is_own or is_own[n] else n
+        for n, cell in enumerate(cells)
+    ]
+    place = {slope: n for n, slope in enumerate(transitions.slopes, len(cells))}
+
+    def moved(cell: Cell, feature: int | None) -> int:
+        own = source[index[cell]]
+        return own if feature is None else place.get(Slope(own, feature), -1)
+
+    uses = [*((cell, None) for cell in cells), *((cells[c], f) for c, f in transitions.slopes)]
+    return (
+        np.array([moved(cell, feature) for cell, feature in uses]),
+        np.array([moved(siblings[c][0], feature) if c in siblings else -1 for c, feature in uses]),
+    )
+
+
 class Relabelling:
     def __init__(self, design: DesignMatrix, among: set[Cell]) -> None:
         """Of the cells `among` these, which have no label of their class."""
@@ -53,8 +88,8 @@ class Relabelling:
             own = {column: w for column, w in row.items() if column < len(design.fixed)}
             self._rows[index, list(own)] = list(own.values())
         cells = [*transitions.cells, *(transitions.cells[own.cell] for own in transitions.slopes)]
-        self._class = np.array([int(dict(c.at).get(MIXTURE, 0)) - 1 for c in cells])
-        self._class[[c.parameter == PI.name or _in_no_class(c) not in among for c in cells]] = -1
+        self._class = class_of_rows(transitions)
+        self._class[[_in_no_class(cell) not in among for cell in cells]] = -1
         self._parameter = np.array([cell.parameter for cell in cells])
         self._scale = np.ones(len(cells))
         self._scale[len(transitions.cells) :] = [
@@ -70,12 +105,48 @@ class Relabelling:
 
         If `priors` say which class is which, the order is the one that suits them best.
         """
-        orders = [matrix @ fixed for matrix in self.maps.values()]
-        if priors is None:
-            return max(orders, key=self._levels)
-        draws = priors.draw_coefficients(np.random.default_rng(0), 500)[0][:, : len(fixed)]
-        mean, sd = draws.mean(axis=0), draws.std(axis=0)
-        return min(orders, key=lambda own: np.abs((own - mean) / sd).sum())
+        telling = sorted({n for order in self.maps for n in self._changed(order, priors)})
+        if priors is not None and (telling := [n for n in telling if n < len(fixed)]):
+            draws = priors.draw_coefficients(np.random.default_rng(0), 500)[0][:, telling]
+            mean, sd = draws.mean(axis=0), draws.std(axis=0)
+            orders = [matrix @ fixed for matrix in self.maps.values()]
+            fixed = min(orders, key=lambda own: np.abs((own[telling] - mean) / sd).sum())
+        return max((m @ fixed for m in self.under(priors).maps.values()), key=self._levels)
+
+    def under(self, priors: Priors | None) -> "Relabelling":
+        """With only the orders that leave the priors the same too, and so the posterior."""
+        kept = copy(self)
+        kept.maps = {o: matrix for o, matrix in self.maps.items() if not self._changed(o, priors)}
+        return kept
+
+    def _changed(self, order: Order, priors: Priors | None) -> list[int]:
+        """The parameters whose stated priors do not fit what this order puts in their place."""
+        if priors is None or not priors.stated:
+            return []
+        fixed = len(self._design.fixed)
+        units, components = self._design.units[:fixed], self._components_from(order)
+
+        def is_kept(index: int) -> bool:
+            if index >= fixed:
+                return priors.are_alike(index, fixed + components[index - fixed])
+            row = self.maps[order][index]
+            sizes = np.abs(row) * units / units[index]
+            source = int(sizes.argmax())
+            is_one = np.count_nonzero(sizes > 1e-6) == 1 and abs(abs(row[source]) - 1) < 1e-6
+            return is_one and priors.are_alike(index, source, negated=row[source] < 0)
+
+        return [index for index in priors.stated if not is_kept(index)]
+
+    @cached_property
+    def _sds(self) -> set[int]:
+        return {e.sd for e in self._design.effects if any(self._is_own[n] for n in e.cells)}
+
+    def _components_from(self, order: Order) -> Indices:
+        """For each SD and correlation, the one that takes its place."""
+        design = self._design
+        sds = (*range(len(design.effect_sds)), *(own.sd for own in design.correlations))
+        named = [own[:2] for own in variance_components(design)]
+        return _sources(named, order, [sd in self._sds for sd in sds])
 
     @property
     def where(self) -> str:
@@ -112,12 +183,7 @@ class Relabelling:
             )
             for e in design.effects
         ]
-        named = [own[:2] for own in variance_components(design)]
-        sds = {e.sd for e in design.effects if any(self._is_own[index] for index in e.cells)}
-        of_effects = [effect.sd in sds for effect in design.effects]
-        of_named = [
-            n in sds for n in (*range(len(design.effect_sds)), *(c.sd for c in design.correlations))
-        ]
+        of_effects = [effect.sd in self._sds for effect in design.effects]
         coefficients, components = coefficients.copy(), components.copy()
         for index, (order, matrix) in enumerate(list(self.maps.items())[1:], 1):
             own = nearness.argmax(axis=-1) == index
@@ -125,7 +191,7 @@ class Relabelling:
             coefficients[own, fixed:] = coefficients[own, fixed:][
                 :, _sources(effects, order, of_effects)
             ]
-            components[own] = components[own][:, _sources(named, order, of_named)]
+            components[own] = components[own][:, self._components_from(order)]
         return [coefficients, components]
 
     def _levels(self, fixed: Vector) -> list[float]:
@@ -143,35 +209,17 @@ class Relabelling:
 
     def _coefficient_map(self, order: Order) -> Vector | None:
         transitions = self._design.transitions
-        index, siblings = transitions.index, transitions.lookup.siblings
         for fix in transitions.structure.fixes:  # its cell has no class unless the formula does
             by_class = Target("", tuple(own for own in fix.target.conditions if own[0] == MIXTURE))
             is_fixed = [by_class.covers({MIXTURE: n + 1}) for n in range(self._size)]
             if fix.target.name != PI.name and is_fixed != [is_fixed[n] for n in order]:
                 return None
-        try:
-            source = [
-                index[cell._replace(at=_moved(cell.at, order)) if is_own else cell]
-                for cell, is_own in zip(transitions.cells, self._is_own, strict=True)
-            ]
-        except KeyError:
+        own_cells = compress(transitions.cells, self._is_own)
+        if any(c._replace(at=_moved(c.at, order)) not in transitions.index for c in own_cells):
             return None
-        place = {slope: n for n, slope in enumerate(transitions.slopes, len(index))}
         rows = np.vstack([self._rows, np.zeros(self._rows.shape[1])])  # the last is a reference's
-
-        def moved(cell: Cell, feature: int | None) -> Vector:
-            own = source[index[cell]]
-            return rows[own if feature is None else place.get(Slope(own, feature), -1)]
-
-        uses = [(cell, None) for cell in transitions.cells]
-        wanted = np.array(
-            [
-                moved(cell, feature)
-                - (moved(siblings[cell][0], feature) if cell in siblings else 0)
-                for cell, feature in uses
-                + [(transitions.cells[c], f) for c, f in transitions.slopes]
-            ]
-        )
+        source, reference = swapped_rows(transitions, order, self._is_own)
+        wanted = rows[source] - rows[reference]
         units = self._design.units[: rows.shape[1]]
         given, wanted = (own * self._scale[:, None] * units for own in (self._rows, wanted))
         matrix = np.linalg.lstsq(given, wanted, rcond=None)[0]

@@ -12,7 +12,7 @@ from bandkit.inference.predictors.design_matrix import DesignMatrix
 from bandkit.inference.predictors.effects import dependent
 from bandkit.inference.predictors.links import linked
 from bandkit.inference.predictors.quantities import Quantity, variance_components
-from bandkit.inference.spec.constraints import parse_target
+from bandkit.inference.spec.constraints import Target, Value, parse_target
 from bandkit.inference.spec.distributions import (
     CORRELATION,
     DOMAIN_OF_LINK,
@@ -22,7 +22,9 @@ from bandkit.inference.spec.distributions import (
     Distribution,
     parse_distribution,
 )
+from bandkit.inference.spec.individual import MIXTURE
 from bandkit.inference.spec.options import ModelSpec
+from bandkit.models.declaration import PI
 
 COEFFICIENT_SD = 2.0
 """On the link's scale: per level of a factor, or per SD of a covariate."""
@@ -34,6 +36,9 @@ _ON_PRECISION = {
         "gamma(1.001,0.001) on the precision's diagonal, uniform(-1,1) off it",
     ),
 }
+
+_Law = tuple[int, float, float, float, float]
+"""A distribution however it is written: the kernel's family, two arguments and the bounds."""
 
 
 class Priors:
@@ -62,8 +67,22 @@ class Priors:
         """The means whose priors are outside estimates, by position."""
         self.distributions = list(self._defaults())
         """None where the prior is on a whole precision matrix."""
+        defaults = list(self.distributions)
         for text in spec.prior:
             self._set(text)
+        self.stated = [
+            index
+            for index, (own, default) in enumerate(zip(self.distributions, defaults, strict=True))
+            if own is not default and not _is_same(_law(own), _law(default))
+        ]
+        """The positions of the priors that are not the defaults."""
+
+    def are_alike(self, one: int, other: int, negated: bool = False) -> bool:
+        """Whether one parameter has another's prior, or its negative's on the link's scale."""
+        law = _law(self.distributions[other])
+        if negated and law is not None:
+            law = _mirrored(law, self.links[other])
+        return _is_same(_law(self.distributions[one]), law)
 
     def described(self) -> dict[str, str]:
         return {
@@ -173,12 +192,23 @@ class Priors:
         elif part == "sd" and name not in names:  # the one SD that it has, such as S.sd.rw
             sds = [own for own in names if own.startswith(f"{name}.")]
             name = sds[0] if len(sds) == 1 else name
-        covered = [
-            index
+        # Of two classes only the first's share is a parameter, and so it bears no label.
+        implied: dict[str, Value] = (
+            {MIXTURE: 1} if owner == PI.name and structure.mixtures == 2 else {}
+        )
+        labels = {
+            index: implied | dict(parameter.at)
             for index, parameter in enumerate(self.parameters)
-            if parameter.parameter == name and target.covers(dict(parameter.at))
-        ]
-        if idle := target.idle_part([dict(self.parameters[index].at) for index in covered]):
+            if parameter.parameter == name
+        }
+        covered = [index for index, own in labels.items() if target.covers(own)]
+        if idle := target.idle_part([labels[index] for index in covered]):
+            last = Target("", tuple(own for own in target.conditions if own[0] == MIXTURE))
+            if owner == PI.name and last.conditions and last.covers({MIXTURE: structure.mixtures}):
+                raise UsageError(
+                    f"{where}: the last class has the share that the others leave. Put the prior "
+                    "on another, as in 'pi[mixture=1]=beta(10,40)'."
+                )
             raise UsageError(
                 f"{where}: {idle} matches no parameter of this fit, which has {', '.join(names)}."
                 + did_you_mean(name, [] if name in names else names)
@@ -192,3 +222,23 @@ class Priors:
                     "Use lkj or uniform with it."
                 )
             self.distributions[index] = parse_distribution(written, self.domains[index], where)
+
+
+def _law(distribution: Distribution | None) -> _Law | None:
+    return None if distribution is None else (*distribution.for_kernel, *distribution.bounds)
+
+
+def _mirrored(law: _Law, link: str) -> _Law | None:
+    """Of 1 - x, 1 / x or -x, as the link has it. None if that is in no family."""
+    kind, one, two, low, high = law
+    if kind in (program.LOGIT_NORMAL, program.LOG_NORMAL):
+        return kind, -one, two, low, high
+    if kind == program.GAMMA or link == "log":
+        return None
+    total = float(link == "logit")
+    one, two = (two, one) if kind == program.BETA else (total - one, two)
+    return kind, one, two, total - high, total - low
+
+
+def _is_same(one: _Law | None, other: _Law | None) -> bool:
+    return one is not None and other is not None and np.allclose(one, other, 1e-9, 1e-12)

@@ -15,8 +15,8 @@ from bandkit.histories.reduction import merge_equal_rows
 from bandkit.inference.estimates import Z95, derivatives
 from bandkit.inference.mle import identifiability
 from bandkit.inference.mle.information import Information
+from bandkit.inference.mle.modes import find_modes
 from bandkit.inference.mle.optimisation import (
-    find_modes,
     maximise,
     observed_information,
     penalised,
