@@ -5,7 +5,7 @@ Each then takes longer steps, and only those that have not converged are sampled
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,21 @@ from bandkit.inference.likelihood import Likelihood
 from bandkit.inference.predictors.priors import Priors
 from bandkit.progress import SILENT, Occasional, Progress
 
+_MOST_BARS = 4
+_OF_STEPS = ("target_accept", "min_depth")
+
+
+class _Run(NamedTuple):
+    steps: list[float | None]
+    diverging: NDArray[np.bool_]
+    """Of every draw, before thinning."""
+
 
 class NutpieSampler:
-    """With several blocks, a later round is thinned to the first one's draws, and joins them."""
+    """A later round adds to a block's draws, unless it is to take other steps.
+
+    With several blocks, the draws are thinned to as many as the first round had.
+    """
 
     def __init__(
         self,
@@ -33,40 +45,65 @@ class NutpieSampler:
         self._posteriors = [Posterior(likelihood, priors, modes, own) for own in self._blocks]
         self._sizes = likelihood.design.size, len(priors.parameters)
         self._due, self._work = np.ones(len(self._blocks), dtype=bool), np.zeros(len(self._blocks))
-        self._coefficients = self._top = np.empty(0)
+        self._runs: dict[int, _Run] = {}
+        self._seconds = 0.0
+        self._coefficients = self._top = self._energy = np.empty((0, 0, 0))
 
-    def __call__(self, *, seed: int, progress_bar: bool = False, **settings: Any) -> Draws:
-        began, shape = time.perf_counter(), (settings["chains"], settings["draws"])
-        is_whole = len(self._blocks) == 1
-        if is_whole or not self._top.size:
-            self._coefficients, self._top = (np.empty((*shape, size)) for size in self._sizes)
+    def __call__(
+        self,
+        *,
+        seed: int,
+        draws: int,
+        progress_bar: bool = False,
+        **settings: Any,
+    ) -> Draws:
+        """`draws` counts those that a block has already."""
+        began, is_whole = time.perf_counter(), len(self._blocks) == 1
+        earlier = self._coefficients, self._top, self._energy
+        if is_whole or not self._runs:
+            shape, sizes = (settings["chains"], draws), (*self._sizes, len(self._blocks))
+            self._coefficients, self._top, self._energy = (np.empty((*shape, n)) for n in sizes)
             self._diverging = np.empty((len(self._blocks), *shape), dtype=bool)
-            self._energy = np.empty(self._diverging.shape)
-        length = len(self._top[0])
-        kept = np.arange(length) * shape[1] // length
         due = np.flatnonzero(self._due).tolist()
+        settings["progress_bar"] = progress_bar and len(due) <= _MOST_BARS
         for number, index in enumerate(due, 1):
             if not is_whole:
                 self._progress.say(f"Sampling part {number} of {len(due)}.")
-            posterior, columns = self._posteriors[index], self._blocks[index].columns
-            # Blocks with one seed would move together.
-            own = int(np.random.default_rng([seed, index]).integers(2**63)) if index else seed
-            chains = run_chains(
-                posterior, seed=own, progress_bar=progress_bar and is_whole, **settings
-            )
-            coefficients, top = posterior.unpack(chains.points[:, kept])
-            self._coefficients[..., columns], self._top[..., posterior.places] = coefficients, top
-            self._diverging[index] = _thinned(chains.diverging, kept)
-            self._energy[index] = chains.energy[:, kept]
-            self._work[index] = chains.gradients * len(columns) / self._sizes[0]
-        statistics = np.asarray(self._diverging.any(axis=0)), self._energy.sum(axis=0)
-        seconds = time.perf_counter() - began
-        return Draws(self._coefficients, self._top, *statistics, int(self._work.sum()), seconds)
+            self._sample(index, draws, seed, settings, earlier)
+        statistics = np.asarray(self._diverging.any(axis=0)), self._energy.sum(axis=2)
+        self._seconds += time.perf_counter() - began
+        cost = int(self._work.sum()), self._seconds
+        return Draws(self._coefficients, self._top, *statistics, *cost)
+
+    def _sample(
+        self, index: int, draws: int, seed: int, settings: dict[str, Any], earlier: Sequence[Vector]
+    ) -> None:
+        posterior, columns = self._posteriors[index], self._blocks[index].columns
+        run, steps = self._runs.get(index), [settings.get(name) for name in _OF_STEPS]
+        flags = [run.diverging] if run and run.steps == steps else []
+        held = flags[0].shape[1] if flags else 0
+        if index or held:  # with one seed, blocks would move together and a run would repeat
+            seed = int(np.random.default_rng([seed, index, held]).integers(2**63))
+        chains = run_chains(posterior, draws=draws - held, seed=seed, **settings)
+        length = len(self._top[0])
+        kept = np.arange(length) * draws // length
+        old, new = kept[kept < held], kept[kept >= held] - held
+        arrays = self._coefficients, self._top, self._energy
+        later = *posterior.unpack(chains.points[:, new]), chains.energy[:, new, None]
+        places = columns, posterior.places, np.array([index])
+        for whole, before, after, own in zip(arrays, earlier, later, places, strict=True):
+            if held:
+                after = np.hstack([before[..., own][:, old * before.shape[1] // held], after])
+            whole[..., own] = after
+        self._runs[index] = _Run(steps, np.hstack([*flags, chains.diverging]))
+        self._diverging[index] = _thinned(self._runs[index].diverging, kept)
+        share = len(columns) / self._sizes[0]
+        self._work[index] = self._work[index] * bool(held) + chains.gradients * share
 
     def narrowed(
         self, watched: Callable[[Vector, Vector], Vector], convergence: Convergence
     ) -> float:
-        """Sample next only the blocks that fall short. Gives the gradients that they last took.
+        """Sample next only the blocks that fall short. Gives the gradients that their draws took.
 
         `watched` gives the values that were judged, from coefficients and top-level parameters.
         """

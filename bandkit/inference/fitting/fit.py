@@ -31,7 +31,7 @@ class Sample:
     convergence: Convergence
     """Of the estimates, then of the top-level parameters that are not among them."""
     settings: dict[str, Any]
-    """As finally used: sampler, backend, chains, draws, tune, target_accept, rounds, thin."""
+    """As finally used: sampler, backend, chains, draws, tune, target_accept and so on."""
     is_extended: bool = False
     cautions: list[Caution] = field(default_factory=list)
 

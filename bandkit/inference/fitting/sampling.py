@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,10 +22,15 @@ from bandkit.inference.problem import Problem
 from bandkit.inference.spec.options import Sampling
 from bandkit.progress import Progress
 
+if TYPE_CHECKING:
+    from bandkit.inference.bayes.pymc_route.sampling import PymcSampler
+
 FIRST_DRAWS, FIRST_TUNE = 1000, 400
 MAX_DRAWS, MAX_ROUNDS = 16_000, 5
 MAX_WORK = 2e11
 """Gradients times the model's size that a further round may take: some minutes of one core."""
+_LONG_DEPTH = 6
+"""NUTS turns back when most directions do, which leaves a few slow ones to a random walk."""
 _TARGETS = (0.85, 0.95, 0.99, 0.997)
 
 
@@ -82,13 +87,15 @@ def _in_rounds(
     sampling: Sampling,
     progress: Progress,
     relabel: Callable[[Draws], Draws],
-    sampler: Callable[..., Draws],
+    sampler: "NutpieSampler | PymcSampler",
     route: dict[str, str],
 ) -> Sample:
     design, chains = problem.design, sampling.chains
-    caution = int(route["backend"] == "pymc")  # each of its rounds compiles again
+    is_direct = route["backend"] == "nutpie"
+    caution, depth = int(not is_direct), 0  # each round of PyMC's compiles again
     draws = sampling.draws or FIRST_DRAWS * (1 + caution)
-    tune = sampling.tune or FIRST_TUNE * (1 + caution)
+    common: dict[str, Any] = {"seed": sampling.seed, "cores": sampling.cores}
+    common["progress_bar"] = progress.has_terminal
 
     def watched(coefficients: Vector, top: Vector, *added: Vector) -> Vector:
         """The estimates, and then the contrasts."""
@@ -96,12 +103,11 @@ def _in_rounds(
         return np.concatenate([problem.quantities(coefficients), components, *added, contrasts], -1)
 
     for rounds in range(1, MAX_ROUNDS + 1):
+        tune = sampling.tune or FIRST_TUNE * (1 + bool(caution and not depth))
         progress.say(f"Sampling {chains} chains of {draws} draws.")
         settings: dict[str, Any] = {"chains": chains, "draws": draws, "tune": tune}
-        settings["target_accept"] = _TARGETS[caution]
-        trace = sampler(
-            **settings, seed=sampling.seed, cores=sampling.cores, progress_bar=progress.has_terminal
-        )
+        settings |= {"target_accept": _TARGETS[caution]} | ({"min_depth": depth} if depth else {})
+        trace = sampler(**settings, **common)
         trace = relabel(trace)
         added = [] if trace.added_values is None else [trace.added_values]
         values = watched(trace.coefficients, trace.top_level, *added)
@@ -113,21 +119,16 @@ def _in_rounds(
         if convergence.converged or sampling.draws:
             break
         is_mixed = len(convergence.shortfalls) == convergence.diverged
-        more = (
-            draws
-            if is_mixed
-            else draws * int(np.clip(np.ceil(2 * MIN_ESS / (convergence.min_ess + 1)), 2, 4))
-        )
-        more, careful = min(more, MAX_DRAWS), min(caution + convergence.diverged, len(_TARGETS) - 1)
+        needed = np.clip(np.ceil(1.5 * MIN_ESS / (convergence.min_ess + 1)), 2, 4)
+        growth = 1 if is_mixed else min(float(needed), MAX_DRAWS / draws)
+        careful = min(caution + convergence.diverged, len(_TARGETS) - 1)
         size = len(priors.parameters) + len(design.effects)
-        gradients = (
-            sampler.narrowed(watched, convergence)
-            if isinstance(sampler, NutpieSampler)
-            else trace.gradients
-        )
-        work = gradients * more / draws * (problem.likelihood.work + 40 * size)
-        if (more, careful) == (draws, caution) or work > MAX_WORK:
+        gradients = sampler.narrowed(watched, convergence)
+        work = gradients * growth * (problem.likelihood.work + 40 * size)
+        if (growth, careful) == (1, caution) or work > MAX_WORK:
             break
+        if growth > 2 and is_direct and not depth:
+            growth, depth = 1, _LONG_DEPTH
         progress.say(f"Not converged yet: {'; '.join(convergence.shortfalls)}.")
-        draws, caution, tune = more, careful, sampling.tune or max(tune, 2 * FIRST_TUNE)
+        draws, caution = round(draws * growth), careful
     return sample

@@ -259,6 +259,15 @@ def test_samples_on_unless_draws_are_set(monkeypatch):
     assert (held.converged, held.warnings[0].code) == (False, "not-converged")
 
 
+def test_slow_mixing_gets_longer_trajectories_and_then_more_draws(monkeypatch):
+    monkeypatch.setattr("bandkit.inference.fitting.sampling.FIRST_DRAWS", 20)
+    sample = fitted(small(), Sampling(), model="brownie").sample
+    draws = 4 * sample.settings["draws"]
+    assert (sample.convergence.converged, sample.settings["min_depth"]) == (True, 6)
+    assert draws >= 400
+    assert sample.draws.gradients >= 63 * draws
+
+
 def test_the_density_is_that_written_out_by_hand():
     birds = small(4)
     posterior, _ = posterior_of(birds, covariance_prior="uniform", **DEANE)
@@ -333,4 +342,23 @@ def test_groups_that_share_nothing_are_sampled_apart_and_only_as_long_as_each_ne
     sampler.narrowed(lambda b, top: b, Convergence(rhat, 1e3 * rhat, 1e3 * rhat, 0, 600))
     second = sampler(draws=600, **settings).coefficients
     assert (second[..., blocks[0].columns] == first[..., blocks[0].columns]).all()
-    assert (second[..., blocks[1].columns] != first[..., blocks[1].columns]).mean() > 0.99
+    old, new = np.split(second[..., blocks[1].columns], 2, axis=1)
+    assert (old == first[:, ::2, blocks[1].columns]).all()
+    assert not np.isin(new, first).any()
+    careful = sampler(draws=600, target_accept=0.95, **settings).coefficients
+    assert not np.isin(careful[..., blocks[1].columns], old).any()
+
+
+def test_a_later_round_adds_new_draws_to_the_chains():
+    from bandkit.inference.bayes.apart import NutpieSampler
+
+    problem = build_problem(small(), ModelSpec(model="brownie"))
+    priors = Priors(problem.design, problem.spec)
+    sampler = NutpieSampler(problem.likelihood, priors, [problem.design.guess()])
+    first, second, third = (sampler(draws=n, chains=2, tune=100, seed=1) for n in (50, 150, 300))
+    for earlier, later in ((first, second), (second, third)):
+        held = earlier.energy.shape[1]
+        for name in ("coefficients", "top_level", "energy", "diverging"):
+            assert (getattr(later, name)[:, :held] == getattr(earlier, name)).all()
+        assert not np.isin(later.coefficients[:, held:], earlier.coefficients).any()
+    assert third.coefficients.shape[:2] == (2, 300)

@@ -4,7 +4,7 @@ import inspect
 import logging
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import pytensor
 
 from bandkit.arrays import Vector
 from bandkit.errors import InputError
+from bandkit.inference.bayes.convergence import Convergence
 from bandkit.inference.bayes.posterior import Draws, Posterior
 from bandkit.inference.bayes.pymc_route.extension import added_draws, run_extension
 from bandkit.inference.bayes.pymc_route.model import build_model
@@ -78,8 +79,14 @@ class PymcSampler:
             statistics[name].to_numpy() for name in ("diverging", "energy", "n_steps")
         )
         added = added_draws(posterior, self._added, self._model.coords)
-        gradients = int(steps.sum() * (1 + settings["tune"] / settings["draws"]))
-        return Draws(coefficients, top, diverging, energy, gradients, seconds, *added)
+        self._gradients = int(steps.sum() * (1 + settings["tune"] / settings["draws"]))
+        return Draws(coefficients, top, diverging, energy, self._gradients, seconds, *added)
+
+    def narrowed(
+        self, watched: Callable[[Vector, Vector], Vector], convergence: Convergence
+    ) -> float:
+        """The gradients that the last round took. The next one samples the whole model afresh."""
+        return self._gradients
 
     def _sample(
         self,
