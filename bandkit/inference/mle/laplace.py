@@ -1,6 +1,6 @@
 """Maximum likelihood with random effects, which Laplace's approximation integrates out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -56,6 +56,12 @@ def maximise_marginal(
     start[size : size + len(design.effect_sds)] = _START_SD
     inside = np.clip(start, -5, 5)
     near, held = _search(marginal, inside if np.isfinite(marginal(inside)[0]) else start, size)
+    is_angle = np.arange(len(start)) >= size + len(design.effect_sds)
+    if (at_edge := is_angle & (np.abs(np.sin(near)) > 0.999)).any():
+        # A correlation of 1 or -1 is often a maximum, and need not be the only one.
+        again, still = _search(marginal, np.where(at_edge, np.sin(near) / 2, near), size, held)
+        if still == held and marginal(again)[0] > marginal(near)[0] + 1e-4:
+            near = again
     free = np.delete(np.eye(len(start)), [size + sd for sd in held], axis=1)
     objective = transformed(marginal, free)
     step = np.pad(10 * design.steps[:size], (0, free.shape[1] - size), constant_values=1e-3)
@@ -106,13 +112,15 @@ def _information(objective: Objective, point: Vector, step: Vector, hint: Vector
     return observed_information(objective, point, step)
 
 
-def _search(marginal: "_Marginal", start: Vector, fixed: int) -> tuple[Vector, list[int]]:
+def _search(
+    marginal: "_Marginal", start: Vector, fixed: int, held: Sequence[int] = ()
+) -> tuple[Vector, list[int]]:
     """A point near the maximum, and the SDs that must be held at 0 for there to be one.
 
     Where the effects' mode splits in two the determinant vanishes. The approximation then has
     jumps and endless ridges that are no features of the likelihood, and a search sticks on them.
     """
-    start, held = start.copy(), list[int]()
+    start, held = start.copy(), list(held)
     while True:
         free = np.delete(np.eye(len(start)), [fixed + sd for sd in held], axis=1)
         near, marginal.widest[:] = start, 0
