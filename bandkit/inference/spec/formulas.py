@@ -18,7 +18,7 @@ _NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(rf"\s*(?:({_NAME}|`[^`]+`)|([01](?![\w.])|[-+*:()]))")
 _RANDOM = re.compile(r"(^|\+)\s*\(([^()|]*)\|([^()|]*)\)\s*(?=$|[-+])")
 _STRUCTURED = re.compile(r"(^|\+)\s*(rw|ar1|icar)\s*\(([^(),]*)(?:,([^()]*))?\)\s*(?=$|[-+])")
-_EXAMPLE = "Write it like 'S ~ age * time' or 'f ~ age + ponds + (1 | time)'."
+_EXAMPLE = 'Write it like "S ~ age * time" or "f ~ age + ponds + (1 | time)".'
 
 
 @dataclass(frozen=True)
