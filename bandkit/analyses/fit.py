@@ -35,7 +35,10 @@ from bandkit.inference.spec.auxiliary import Auxiliary
 from bandkit.inference.spec.formulas import parse_formula
 from bandkit.inference.spec.support import check_support, model_for
 from bandkit.models import MODELS, resolved_name
-from bandkit.progress import SILENT, Progress
+from bandkit.progress import SILENT, Occasional, Progress
+
+_SLOW_TO_BUILD = 2_000_000
+"""Histories times their occasions: about three seconds."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,6 +101,9 @@ def fit(
     dataset = dataset or supporting_dataset(study)
     dataset = replace(dataset, inputs=dataset.inputs + code)
     fail_on_warnings(study.fail_on, dataset.warnings)  # before the time is spent
+    slow = Occasional(progress)
+    if dataset.histories.captured.size > _SLOW_TO_BUILD:
+        progress.say(f"Building the model for {len(dataset.histories.count):,} histories.")
     problem = problem_of(study, dataset.histories)
     problem, reporting, warnings = with_reporting_rates(problem, study.reporting_rates)
     abundance, unused = _abundance(problem, study, reporting)
@@ -116,10 +122,12 @@ def fit(
         parts: list[Any] = [fitted.sample.values, *(own.draws for own in further), slopes]
         draws = np.concatenate(parts, axis=-1)
     warnings += unused
+    slow.say("Checking the fit.")
     document = fit_document(study, dataset, fitted, estimates, warnings, progress)
     fail_on_warnings(study.fail_on, document["warnings"])
     result = FitResult(fitted, document, estimates + fitted.coefficients, draws)
     if out is not None:
+        slow.say("Writing the results.")
         result.write(out)
     return result
 

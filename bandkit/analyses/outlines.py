@@ -1,6 +1,7 @@
 """The polygons of a study's regions, zones and flyways: their neighbours, and their outlines."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from bandkit.selection.places.atlas import Atlas
 
 _DETAIL = 500  # steps across the whole map, each about a pixel
+_REGION_CODE = re.compile(r"\w\w(-\w+)?")
 _GIVE_POLYGONS = "Give polygons with --zones FILE:ATTRIBUTE"
 
 
@@ -54,7 +56,9 @@ def outlines_for(
     outlines = {}
     for label in (label for label in PLACE_LABELS if label in used):
         levels = list(dict.fromkeys(group[label] for group in groups if label in group))
-        atlas = _atlas(study, label, levels) if len(levels) > 1 else None
+        # Loading the polygons is slow, and of no use for regions with names of the user's own.
+        may_be_known = label != "region" or study.zones or any(map(_REGION_CODE.fullmatch, levels))
+        atlas = _atlas(study, label, levels) if len(levels) > 1 and may_be_known else None
         if atlas and (names := _names(atlas, levels)):
             outlines[label] = _simplified({level: atlas.shape(names[level]) for level in names})
     return outlines

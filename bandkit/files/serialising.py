@@ -6,6 +6,8 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import repeat
+from operator import add
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 def json_text(value: Any) -> str:
     """Strict JSON: NaN and infinities become null."""
-    return json.dumps(_plain(value), indent=2, allow_nan=False) + "\n"
+    return _indented(_plain(value), "\n") + "\n"
 
 
 def csv_text(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
@@ -38,17 +40,30 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
+def _indented(value: Any, line: str) -> str:
+    """As `json.dumps` with `indent=2`, which would put every number through its slow encoder."""
+    if not (value and isinstance(value, list | dict)):
+        return json.dumps(value)
+    inner, items = line + "  ", value.values() if isinstance(value, dict) else value
+    if {list, dict}.isdisjoint(map(type, items)):
+        body = json.dumps(value, separators=("," + inner, ": "))[1:-1]
+    else:
+        keys = [f"{json.dumps(key)}: " for key in value] if items is not value else repeat("")
+        body = f",{inner}".join(map(add, keys, (_indented(item, inner) for item in items)))
+    return f"[{inner}{body}{line}]" if items is value else f"{{{inner}{body}{line}}}"
+
+
 def _plain(value: Any) -> Any:
     if value is None or type(value) in (str, int):
         return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if hasattr(value, "tolist"):
         return _plain(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
     return str(value) if isinstance(value, Path) else value
 
 

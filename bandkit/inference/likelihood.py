@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class CellLikelihood:
         else:
             nodes, which = np.unique(self._node, return_inverse=True)
             totals = zip(nodes.tolist(), np.bincount(which, counts).tolist(), strict=True)
-            weights = circuit.sufficient(dict(totals))
+            weights = dict(sorted(circuit.sufficient(dict(totals)).items(), key=itemgetter(1)))
         self.tape = transitions.tape(list(weights), circuit)
         self._parts = program.tape_parts(self.tape) | lane_parts(self._lanes, self.birds.grid)
         self._parts[program.OUTPUT_WEIGHT] = np.array(list(weights.values())) / c_hat

@@ -4,6 +4,8 @@ A capture shows where a bird is, so each release starts an independent multinomi
 outcomes are the next recapture, or else the recovery, or else the last resighting, or nothing.
 """
 
+from functools import cache, partial
+
 import numpy as np
 
 from bandkit.arrays import Indices, distinct_rows
@@ -23,10 +25,11 @@ from bandkit.inference.hmm.forward import (
     step,
 )
 from bandkit.inference.hmm.rates import RateTables
-from bandkit.inference.kernel.circuit import ONE, ZERO, Node
+from bandkit.inference.hmm.transitions import Transitions
+from bandkit.inference.kernel.circuit import ONE, ZERO, Circuit, Node
 from bandkit.inference.likelihood import Likelihood
 
-MAX_CELLS = 500_000
+MAX_CELLS = 1_500_000
 
 
 class Releases(Trials):
@@ -74,7 +77,8 @@ class Releases(Trials):
         self.censored = float(histories.count @ (histories.removed & (last_alive(histories) % 2)))
         """Releases left out because the bird was removed at a later resighting."""
         self._missed = np.where(gaps[row[like]], NOT_SAMPLED, 0).tolist()
-        self._steps: dict[tuple[BirdClass, int, int], list[list[Node]]] = {}
+        self._step = cache(partial(_step, self._circuit, transitions))
+        self._unseen = cache(partial(_unseen, self._circuit, transitions))
         past = likelihood.nodes.with_past(with_pattern=True)[captures.is_release]
         self._spell_out(self._chances, kind[like], past)
 
@@ -85,10 +89,10 @@ class Releases(Trials):
         chances = [ZERO] * self.observed.shape[1]
         size = len(transitions.intervals[bird, self.occasion[row]].caught)
         belief = [using.indicator(position == self.state[row]) for position in range(size + 1)]
-        for t in range(self.occasion[row], occasions):
+        for t in range(int(self.occasion[row]), occasions):
             year, older = transitions.intervals[bird, t], transitions.classes.a_year_on(bird)
             missed = self._missed[row][min(t + 1, occasions - 1)]
-            unseen = capture_chances(using, year, missed)
+            unseen = self._unseen(bird, t, missed)
             arrived = forward(using, belief, self._step(bird, t, NOTHING))
             if "recoveries" in column:
                 dead = forward(using, belief[:-1], year.dies[RECOVERED:])
@@ -111,12 +115,6 @@ class Releases(Trials):
             belief, bird = [*map(using.times, arrived[:-1], unseen), ZERO], older
         return [*chances[:-1], using.minus(ONE, using.total(chances))]
 
-    def _step(self, bird: BirdClass, occasion: int, fate: int) -> list[list[Node]]:
-        if (key := (bird, occasion, fate)) not in self._steps:
-            year = self._tables.transitions.intervals[bird, occasion]
-            self._steps[key] = step(self._circuit, year, fate, NOT_SAMPLED)
-        return self._steps[key]
-
     def _outcomes(
         self, histories: CaptureHistories, captures: Captures, areas: int, never: int
     ) -> Indices:
@@ -132,3 +130,15 @@ class Releases(Trials):
             outcome[:] = never
         outcome[captures.is_last] = ending
         return outcome
+
+
+def _step(
+    using: Circuit, transitions: Transitions, bird: BirdClass, occasion: int, fate: int
+) -> list[list[Node]]:
+    return step(using, transitions.intervals[bird, occasion], fate, NOT_SAMPLED)
+
+
+def _unseen(
+    using: Circuit, transitions: Transitions, bird: BirdClass, occasion: int, missed: int
+) -> list[Node]:
+    return capture_chances(using, transitions.intervals[bird, occasion], missed)

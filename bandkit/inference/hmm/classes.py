@@ -56,15 +56,16 @@ class BirdClasses:
         ages = [bins[-1] for bins in structure.age_bins.values()]
         ages += [structure.age_classes - 1] * ("age" in self.used) + [1] * ("young" in self.used)
         self.oldest = max(ages, default=0)
+        labelled = [name for name in self.used if name != "age"]
+        seen = [tuple(labels.get(name) for name in labelled) for labels in layout.groups]
+        self._first_alike = list(map(seen.index, seen))
+        """For each group, the first that no formula tells from it."""
 
     def newly_marked(self, group: int, occasion: int) -> BirdClass:
-        def seen(labels: dict[str, str]) -> list[str]:
-            return [labels[name] for name in self.used if name in labels and name != "age"]
-
         groups = self._layout.groups
         age = age_at_release(groups[group])
         bird = BirdClass(
-            [seen(labels) for labels in groups].index(seen(groups[group])),
+            self._first_alike[group],
             self.oldest if age is None else min(age, self.oldest),
             occasion if "cohort" in self.used else 0,
             "direct" in self.used and "direct" in self._structure.indicators,
@@ -75,6 +76,8 @@ class BirdClasses:
 
     def a_year_on(self, bird: BirdClass) -> BirdClass:
         age = min(bird.age + self._structure.model.ageing, self.oldest)
+        if age == bird.age and not (bird.is_new or bird.in_winter):
+            return bird
         return BirdClass(bird.group, age, bird.cohort, mixture=bird.mixture)
 
     def in_each_mixture(self, bird: BirdClass) -> list[BirdClass]:

@@ -73,17 +73,20 @@ class Circuit:
     def dot(self, pairs: Iterable[tuple[Node, Node]]) -> Node:
         """The sum of the pairs' products."""
         terms = tuple([pair for pair in pairs if ZERO not in pair])
-        if not terms:
-            return ZERO
-        if len(terms) == 1 and ONE in terms[0]:
-            return max(terms[0])
+        if len(terms) > 1:
+            return self._node(terms)
+        return self.times(*terms[0]) if terms else ZERO
+
+    def times(self, left: Node, right: Node) -> Node:
+        if left > ONE and right > ONE:
+            return self._node(((left, right),))
+        return ZERO if ZERO in (left, right) else max(left, right)
+
+    def _node(self, terms: tuple[tuple[Node, Node], ...]) -> Node:
         node = self._known.setdefault(terms, len(self._terms))
         if node == len(self._terms):
             self._terms.append(terms)
         return node
-
-    def times(self, left: Node, right: Node) -> Node:
-        return self.dot([(left, right)])
 
     def ratio(self, above: Node, below: Node) -> Node:
         """It is 0 where `below` is."""

@@ -310,13 +310,16 @@ def _tape_likelihood(
     slot, d_slot = work[:slots], work[slots:]
     _run_tape(value, complement, ints, floats, slot)
     outputs, counts = _ints(ints, part.OUTPUT_SLOT), _floats(ints, floats, part.OUTPUT_WEIGHT)
-    total = 0.0
+    total, product, count = 0.0, 1.0, 0.0
     for index in range(outputs.size):
         probability = slot[uint32(outputs[index])]
         if not probability > 0.0:
             return -math.inf
-        total += counts[index] * math.log(probability)
-        d_slot[uint32(outputs[index])] += counts[index] / probability
+        if counts[index] != count or not 1e-200 < product * probability < 1e200:
+            total, product, count = total + count * math.log(product), 1.0, counts[index]
+        product *= probability  # one log serves a run of equal counts
+        d_slot[uint32(outputs[index])] += count / probability
+    total += count * math.log(product)
 
     steps = _ints(ints, part.STEPS)
     for step in range(steps.size - 3, -1, -3):
