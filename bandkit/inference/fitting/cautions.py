@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from bandkit.arrays import Vector
 from bandkit.documents.warnings import Caution
 from bandkit.errors import first_few
 from bandkit.histories.doubts import unsampled
@@ -15,14 +16,14 @@ from bandkit.inference.hmm.forward import NOTHING, RECOVERED
 from bandkit.inference.hmm.rates import NodeValues
 from bandkit.inference.kernel.circuit import ZERO
 from bandkit.inference.mle import identifiability
-from bandkit.inference.mle.modes import find_modes
+from bandkit.inference.mle.optimisation import Mode
 from bandkit.inference.problem import Problem
 
 _PLENTY = 10
 
 
-def fit_cautions(fit: Fit, is_lucky: bool = False) -> list[Caution]:
-    """`is_lucky` is that of the highest `Mode`."""
+def fit_cautions(fit: Fit, highest: Mode) -> list[Caution]:
+    """`highest` is the likelihood's maximum over the fixed coefficients."""
     problem, spec, transitions = fit.problem, fit.problem.spec, fit.problem.transitions
     found = list(fit.sample.cautions) if fit.sample else []
     if not fit.converged:
@@ -37,8 +38,8 @@ def fit_cautions(fit: Fit, is_lucky: bool = False) -> list[Caution]:
         found.append(Caution("not-converged", f"The fit did not converge: {why}. {advice}."))
     found += identifiability.cautions(fit.estimates)
     found += _pressed_against_one(fit)
-    if is_lucky or fit.rivals or (len(fit.modes) > 1 and transitions.n_states > 1):
-        found.append(_several_modes(fit, is_lucky))
+    if highest.is_lucky or fit.rivals or (len(fit.modes) > 1 and transitions.n_states > 1):
+        found.append(_several_modes(fit, highest.is_lucky))
     if groups := _young_only(problem):
         message = (
             f"Nearly all the recoveries{groups} are of birds banded young. Such data cannot tell "
@@ -63,7 +64,7 @@ def fit_cautions(fit: Fit, is_lucky: bool = False) -> list[Caution]:
         )
         found.append(Caution("impossible-rates", message))
     found += coarsely_integrated(fit)
-    found += _priors_multiply(fit)
+    found += _priors_multiply(fit, highest.point)
     if transitions.model.with_role("recovery") and (empty := _seasons_without_recoveries(problem)):
         message = (
             f"No bird was recovered in {first_few(empty)}, unlike the other seasons. If hunting "
@@ -114,13 +115,12 @@ def _pressed_against_one(fit: Fit) -> list[Caution]:
     return [Caution("rate-near-one", message)]
 
 
-def _priors_multiply(fit: Fit) -> list[Caution]:
+def _priors_multiply(fit: Fit, mode: Vector) -> list[Caution]:
     """A flat prior on each of many intervals is far from flat on their product."""
     problem, design = fit.problem, fit.problem.design
     rows = [n for n, own in enumerate(problem.quantities.rows) if own.parameter == OVERALL]
     if not (fit.sample and rows):
         return []
-    mode = find_modes(problem.likelihood, 1, np.random.default_rng(0))[0].point
     alone = problem.quantities(np.pad(mode, (0, len(design.effects))))
     moved = [
         f"{own.quantity.label} is {own.estimate:.2f}, where the data alone give {alone[n]:.2f}"

@@ -76,7 +76,7 @@ def fit_problem(
         else:
             fit = _by_maximum(shell, found, modes[0], slow)
     fit = replace(fit, problem=problem, rivals=rival_modes(fit, rivals))
-    return replace(fit, warnings=fit_cautions(fit, modes[0].is_lucky) + fit.warnings + doubts)
+    return replace(fit, warnings=fit_cautions(fit, modes[0]) + fit.warnings + doubts)
 
 
 @cache
