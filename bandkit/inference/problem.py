@@ -8,6 +8,7 @@ from bandkit.histories.captures import CaptureHistories
 from bandkit.inference.hmm.derived import beyond_forecast
 from bandkit.inference.hmm.transitions import Transitions
 from bandkit.inference.likelihood import Likelihood
+from bandkit.inference.predictors.columns import MAX_LINKED, check_linked
 from bandkit.inference.predictors.design_matrix import DesignMatrix, Offset
 from bandkit.inference.predictors.gaps import listed, no_value
 from bandkit.inference.predictors.quantities import Quantities
@@ -91,6 +92,8 @@ def build_problem(
     auxiliary = with_covariates(auxiliary, spec, layout)
     transitions = Transitions(resolve_structure(model, layout, spec, auxiliary), layout)
     design = DesignMatrix(transitions)
+    if spec.method == "mle" and design.size > MAX_LINKED:  # before the slow part of building
+        check_linked(design.most_linked())
     warnings += [*misread_groups(model, layout), *_gaps(design, spec)]
     if spec.forecast and (barred := beyond_forecast(transitions.structure)):
         why = "; ".join(f"{name} {reason}" for name, reason in barred.items())

@@ -2,9 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from bandkit.arrays import Vector
 from bandkit.errors import InputError, UsageError, first_few
@@ -122,6 +125,16 @@ class DesignMatrix(Coefficients):
                 for index in effect.cells:
                     means[keys[index]][column] = 1.0
         return program.pack(self._parts([*map(means.__getitem__, keys), *self.rows[len(keys) :]]))
+
+    def most_linked(self) -> int:
+        """The size of the largest set of coefficients that cells and ties join.
+
+        The likelihood may join more, as when young birds grow into the adults' rates.
+        """
+        pairs = [pair for row in self.rows for pair in pairwise(row)]
+        one, other = np.vstack([np.reshape(pairs, (-1, 2)), self.ties()]).astype(np.int32).T
+        graph = csr_array((np.ones(len(one)), (one, other)), shape=(self.size, self.size))
+        return int(np.bincount(connected_components(graph, directed=False)[1]).max())
 
     def mean_row(self, cells: list[int]) -> Row:
         """The mean of some cells' rows of the fixed design."""

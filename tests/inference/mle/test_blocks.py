@@ -121,6 +121,17 @@ def test_too_many_linked_coefficients_are_refused(monkeypatch):
         fit_problem(build_problem(three_sites(), spec))
 
 
+def test_what_the_formulas_link_is_refused_before_the_likelihood_is_built(monkeypatch):
+    for module in ("predictors.columns", "problem"):
+        monkeypatch.setattr(f"bandkit.inference.{module}.MAX_LINKED", 20)
+    apart = ModelSpec(model="brownie", method="mle", time="random")
+    assert build_problem(three_sites(), apart).design.most_linked() == 1 + 8  # one site's f
+    monkeypatch.delattr("bandkit.inference.problem.Likelihood")
+    linked = ModelSpec(model="brownie", method="mle", formula="f ~ site + (1 | site:time)")
+    with pytest.raises(UsageError, match="over 20 coefficients that must be worked out together"):
+        build_problem(three_sites(), linked)
+
+
 def test_only_slow_work_is_reported(monkeypatch):
     said, listener = [], Progress()
     listener.say = said.append
