@@ -9,12 +9,13 @@ from pathlib import Path
 from bandkit.documents.warnings import WarningRow
 from bandkit.errors import InputError
 from bandkit.files.serialising import printable
-from bandkit.files.writing import write_file
 from bandkit.progress import Progress
 
 
 def emit(text: str, out: Path | None = None) -> None:
     if out is not None:
+        from bandkit.files.writing import write_file  # slow to load, and --help needs none of it
+
         return write_file(out, text)
     advice = "Send it somewhere that has room, or give --out."
     if sys.stdout is None:

@@ -9,10 +9,11 @@ from bandkit.documents.common import AuditRow
 from bandkit.selection.criteria import UNKNOWN_WINTER_AGE, Rule
 from bandkit.selection.periods import pools_unknown_ages
 from bandkit.selection.rules import Selection
-from bandkit.selection.stored_doubts import Rejected, rejected_records
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection as Connection
+
+    from bandkit.selection.stored_doubts import Rejected
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,9 @@ def take_audit(
         "encounters_in": _count(connection, "SELECT count(*) FROM encounters"),
         "encounters_kept": encounters[None],
     }
+    # Here, so that a fit of a data file does not wait for DuckDB to load.
+    from bandkit.selection.stored_doubts import rejected_records
+
     # Rejected rows are in no table, so they are added to what went in.
     if (rejected := rejected_records(connection)).rows:
         rows.insert(0, _rejected_row(rejected))
@@ -83,7 +87,7 @@ def take_audit(
     return Audit(rows, totals)
 
 
-def _rejected_row(rejected: Rejected) -> AuditRow:
+def _rejected_row(rejected: "Rejected") -> AuditRow:
     description = f"in {rejected.rows:,} rows that ingest could not read"
     if rejected.uncounted_rows:
         description += f"; the birds of {rejected.uncounted_rows:,} cannot be counted"
