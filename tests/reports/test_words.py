@@ -70,7 +70,8 @@ def test_methods_give_the_selection_priors_and_convergence_as_they_were(results)
         "selection": MALLARD
         | {"years": "2001-2006", "adult_codes": ["1"], "recovery_months": "9-2"},
         "priors": flat | {"S.mean[time=2003]": "beta(2,2)", "f.mean": "beta(2,2)"},
-        "sampling": {"sampler": "nutpie", "chains": 3, "draws": 200, "tune": 50},
+        "sampling": {"sampler": "nutpie", "chains": 3, "draws": 200, "tune": 50}
+        | {"rounds": 2, "thin": 4},
     }
     text = said(document, "Methods")
     for words in (
@@ -80,6 +81,8 @@ def test_methods_give_the_selection_priors_and_convergence_as_they_were(results)
         "sex other than 5 (400 bandings and 1 encounter)",
         "beta(2,2) for S.mean[time=2003] and f.mean; uniform(0,1) for each other S.mean.",
         "3 chains of 200 draws, after 50 of warm-up",
+        "Sampling took 2 rounds.",
+        "up to 4 times as long, and were thinned",
         "DID NOT CONVERGE: the largest R-hat was 1.200",
         "7 of 600 draws diverged",
         "Resource Publication 156",

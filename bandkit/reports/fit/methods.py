@@ -178,6 +178,16 @@ def _sampling(document: FitDocument) -> Iterator[str]:
             f"{sampler.replace('pymc', 'PyMC')} {provenance['versions'][sampler]} "
             f"(seed {provenance['seed']})."
         )
+        if run.get("rounds", 1) > 1:
+            yield (
+                f"Sampling took {run['rounds']} rounds. Each began from new starting points with a "
+                "warm-up, and either added to the chains or replaced them."
+            )
+        if "thin" in run:
+            yield (
+                f"For groups that mixed slowly the chains were up to {run['thin']} times as long, "
+                "and were thinned."
+            )
     rhat = "undefined" if figures["max_rhat"] is None else f"{figures['max_rhat']:.3f}"
     yield (
         f"The fit {'converged' if figures['converged'] else 'DID NOT CONVERGE'}: the largest R-hat "
