@@ -19,11 +19,10 @@ from bandkit.inference.predictors.priors import Priors
 from bandkit.progress import SILENT, Occasional, Progress
 
 _MOST_BARS = 4
-_OF_STEPS = ("target_accept", "min_depth")
 
 
 class _Run(NamedTuple):
-    steps: list[float | None]
+    target_accept: float | None
     diverging: NDArray[np.bool_]
     """Of every draw, before thinning."""
 
@@ -79,8 +78,8 @@ class NutpieSampler:
         self, index: int, draws: int, seed: int, settings: dict[str, Any], earlier: Sequence[Vector]
     ) -> None:
         posterior, columns = self._posteriors[index], self._blocks[index].columns
-        run, steps = self._runs.get(index), [settings.get(name) for name in _OF_STEPS]
-        flags = [run.diverging] if run and run.steps == steps else []
+        run, target = self._runs.get(index), settings.get("target_accept")
+        flags = [run.diverging] if run and run.target_accept == target else []
         held = flags[0].shape[1] if flags else 0
         if index or held:  # with one seed, blocks would move together and a run would repeat
             seed = int(np.random.default_rng([seed, index, held]).integers(2**63))
@@ -95,7 +94,7 @@ class NutpieSampler:
             if held:
                 after = np.hstack([before[..., own][:, old * before.shape[1] // held], after])
             whole[..., own] = after
-        self._runs[index] = _Run(steps, np.hstack([*flags, chains.diverging]))
+        self._runs[index] = _Run(target, np.hstack([*flags, chains.diverging]))
         self._diverging[index] = _thinned(self._runs[index].diverging, kept)
         share = len(columns) / self._sizes[0]
         self._work[index] = self._work[index] * bool(held) + chains.gradients * share

@@ -44,7 +44,6 @@ def run_chains(
     seed: int,
     cores: int | None = None,
     target_accept: float = 0.85,
-    min_depth: int = 0,
     progress_bar: bool = False,
 ) -> Chains:
     posterior.start(seed)  # raises here, and not inside nutpie, if there is no possible start
@@ -52,7 +51,7 @@ def run_chains(
         library = _library()
         settings = library.PyNutsSettings.Diag(seed)
         settings.num_chains, settings.num_draws, settings.num_tune = chains, draws, tune
-        settings.target_accept, settings.mindepth = target_accept, min_depth
+        settings.target_accept = target_accept
         shown = library.ProgressType
         arguments = [settings, cores or min(chains, usable_cores()), _model(posterior)]
         arguments.append(shown.indicatif(_REFRESH_MS) if progress_bar else shown.none())

@@ -29,8 +29,6 @@ FIRST_DRAWS, FIRST_TUNE = 1000, 400
 MAX_DRAWS, MAX_ROUNDS = 16_000, 5
 MAX_WORK = 2e11
 """Gradients times the model's size that a further round may take: some minutes of one core."""
-_LONG_DEPTH = 6
-"""NUTS turns back when most directions do, which leaves a few slow ones to a random walk."""
 _TARGETS = (0.85, 0.95, 0.99, 0.997)
 
 
@@ -91,8 +89,7 @@ def _in_rounds(
     route: dict[str, str],
 ) -> Sample:
     design, chains = problem.design, sampling.chains
-    is_direct = route["backend"] == "nutpie"
-    caution, depth = int(not is_direct), 0  # each round of PyMC's compiles again
+    caution = int(route["backend"] == "pymc")  # each round of PyMC's compiles again
     draws = sampling.draws or FIRST_DRAWS * (1 + caution)
     common: dict[str, Any] = {"seed": sampling.seed, "cores": sampling.cores}
     common["progress_bar"] = progress.has_terminal
@@ -103,10 +100,10 @@ def _in_rounds(
         return np.concatenate([problem.quantities(coefficients), components, *added, contrasts], -1)
 
     for rounds in range(1, MAX_ROUNDS + 1):
-        tune = sampling.tune or FIRST_TUNE * (1 + bool(caution and not depth))
+        tune = sampling.tune or FIRST_TUNE * (1 + bool(caution))
         progress.say(f"Sampling {chains} chains of {draws} draws.")
         settings: dict[str, Any] = {"chains": chains, "draws": draws, "tune": tune}
-        settings |= {"target_accept": _TARGETS[caution]} | ({"min_depth": depth} if depth else {})
+        settings["target_accept"] = _TARGETS[caution]
         trace = sampler(**settings, **common)
         trace = relabel(trace)
         added = [] if trace.added_values is None else [trace.added_values]
@@ -127,8 +124,6 @@ def _in_rounds(
         work = gradients * growth * (problem.likelihood.work + 40 * size)
         if (growth, careful) == (1, caution) or work > MAX_WORK:
             break
-        if growth > 2 and is_direct and not depth:
-            growth, depth = 1, _LONG_DEPTH
         progress.say(f"Not converged yet: {'; '.join(convergence.shortfalls)}.")
         draws, caution = round(draws * growth), careful
     return sample

@@ -259,13 +259,23 @@ def test_samples_on_unless_draws_are_set(monkeypatch):
     assert (held.converged, held.warnings[0].code) == (False, "not-converged")
 
 
-def test_slow_mixing_gets_longer_trajectories_and_then_more_draws(monkeypatch):
+def test_later_rounds_draw_from_the_posterior_found_on_a_grid(monkeypatch):
     monkeypatch.setattr("bandkit.inference.fitting.sampling.FIRST_DRAWS", 20)
-    sample = fitted(small(), Sampling(), model="brownie").sample
-    draws = 4 * sample.settings["draws"]
-    assert (sample.convergence.converged, sample.settings["min_depth"]) == (True, 6)
-    assert draws >= 400
-    assert sample.draws.gradients >= 63 * draws
+    birds = small(4)
+    fit = fitted(birds, model="brownie", prior=["S=uniform(0,1)", "f=uniform(0,1)"])
+    s, f = np.meshgrid(np.linspace(0.1, 0.99, 200), np.linspace(0.02, 0.1, 200))
+    loglik = 0
+    for first, dead, count in zip(birds.first, birds.recovered, birds.count, strict=True):
+        cells = f[..., None] * s[..., None] ** np.arange(4 - first)
+        loglik += count * np.log(cells @ dead[first:] if dead.any() else 1 - cells.sum(axis=-1))
+    weights = np.exp(loglik - loglik.max())
+    assert fit.converged
+    assert fit.sample.settings["rounds"] > 2
+    for name, grid in (("S", s), ("f", f)):
+        mean = np.average(grid, weights=weights)
+        sd = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
+        assert by_label(fit)[name].estimate == pytest.approx(mean, abs=0.2 * sd)
+        assert by_label(fit)[name].se == pytest.approx(sd, rel=0.1)
 
 
 def test_the_density_is_that_written_out_by_hand():
