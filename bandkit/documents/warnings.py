@@ -12,6 +12,7 @@ WarningCode = Literal[
     "aliases-differ", "appended-twice", "file-missing", "file-refreshed", "missing-columns",
     "older-export", "parts-skipped", "records-changed", "records-replaced", "rows-rejected",
     "rows-repeated", "source-not-in-job", "spreadsheet-full", "values-unreadable",
+    "recaptures-suspected",
     # the selected birds
     "before-1960", "coarse-coordinates", "cohorts-never-seen", "column-absent",
     "dead-under-two-bands",

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError
 from bandkit.exports.fields import BadValueError
 from bandkit.exports.layout import ColumnLayout, field_of
-from bandkit.exports.sheets import capture_kinds, refuse_overlapping_counts, refuse_recaptures
+from bandkit.exports.sheets import capture_kinds, check_recaptures, refuse_overlapping_counts
 from bandkit.files.delimited import Splitter, folded, is_total
 from bandkit.files.numbers import cleaned
 from bandkit.files.regular import CODED, split_regular
@@ -41,10 +42,13 @@ class CellBatch:
     headers: list[int] = field(default_factory=list)  # the lines that repeat the header
 
 
-def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatch]:
+def read_cells(
+    layout: ColumnLayout, runs: Iterator[bytes], cautions: list[Caution]
+) -> Iterator[CellBatch]:
     refuse_overlapping_counts(layout)
     splitter = Splitter(layout.header.delimiter, layout.header.line, len(layout.header.names))
     types, twins = _column_types(layout), layout.twins()
+    doubt = None
     for run, columns in _split_ahead(layout, types, runs):
         if columns is None or splitter.held:
             cells = _split_by_line(layout, types, splitter, run)
@@ -54,8 +58,10 @@ def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatc
             cells = CellBatch(np.arange(first, splitter.line + 1, dtype=np.int32), columns)
         for name, other in twins:
             _refuse_if_unlike(layout, name, other, cells.columns)
-        refuse_recaptures(layout, cells.columns, cells.lines)
+        found = check_recaptures(layout, cells.columns, cells.lines)
+        doubt = doubt or found
         yield cells
+    cautions += [doubt] if doubt else []
 
 
 def _refuse_if_unlike(

@@ -56,7 +56,7 @@ def read_exports(
             continue
         found = True
         cautions += layout.cautions()
-        yield Export(part.name, layout, _batches(layout, runs))
+        yield Export(part.name, layout, _batches(layout, runs, cautions))
     if not found:
         problems = "\n".join(str(problem) for _, problem in skipped[:3])
         raise InputError(problems or f"{path} is empty. Export, save or copy it again.")
@@ -66,11 +66,13 @@ def read_exports(
         cautions.append(Caution("parts-skipped", message))
 
 
-def _batches(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[Batch]:
+def _batches(
+    layout: ColumnLayout, runs: Iterator[bytes], cautions: list[Caution]
+) -> Iterator[Batch]:
     validator = Validator(layout)
     tables: list[pa.Table] = []
     batch = Batch()
-    for cells in read_cells(layout, runs):
+    for cells in read_cells(layout, runs, cautions):
         rows, rejects, losses = validator.validate(cells)
         tables += [rows] if rows else []
         batch.rejects += rejects

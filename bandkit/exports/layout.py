@@ -51,6 +51,9 @@ class ColumnLayout:
         is_shared = at is not None and at == self.columns.get("extra_info")
         return fields | {"extra_info": INFO_IN_STATUS} if is_shared else fields
 
+    def is_named_by(self, dialect: str, field: str) -> bool:
+        return _is_of(dialect, field, self.columns[field], self.header)
+
     def has_column(self, name: str) -> bool:
         return _position(self.header, name) is not None
 

@@ -7,13 +7,15 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
+from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError
 from bandkit.exports.fields import BadValueError, parse_band
 from bandkit.exports.layout import ColumnLayout, field_of
 from bandkit.files.delimited import folded
 
-_RECAPTURE = r"r|recap(ture)?d?|retrap(ped)?|resight(ed|ing)?|return|repeat|foreign(recap(ture)?)?"
-# By the name of a column, its cells that mark a bird which wore its band already.
+_IN_WORDS = r"(foreign)?recap(ture)?|retrap"
+_RECAPTURE = rf"{_IN_WORDS}|r|recaptured|retrapped|resight(ed|ing)?|return|repeat|foreign"
+# By the name of a column, its cells that may mark a bird which wore its band already.
 _KINDS = {
     r"(is)?(recap(ture)?d?|retrap)(yn)?": rf"{_RECAPTURE}|y|yes|true|1|x",
     r"(band|bird)?disposition(code)?": rf"{_RECAPTURE}|f",
@@ -35,25 +37,33 @@ def capture_kinds(layout: ColumnLayout) -> dict[int, str]:
     }
 
 
-def refuse_recaptures(
+def check_recaptures(
     layout: ColumnLayout, columns: dict[int, pa.Array], lines: np.ndarray
-) -> None:
+) -> Caution | None:
+    """Refuses the word itself. R may be a rocket net, and Y a bird that was caught again later."""
+    doubt = None
     for at, marks in capture_kinds(layout).items():
         for cell in columns[at].unique().to_pylist():
             if re.fullmatch(marks, folded(cell)):
                 line = lines[columns[at].to_pylist().index(cell)]
-                raise InputError(
+                message = (
                     f"{layout.label}, line {line}: {layout.header.names[at]} is {cell[:40]!r}, "
-                    "which seems to mark a recapture, and every row would count as a bird newly "
+                    "which seems to mark a recapture, and every row counts as a bird newly "
                     "banded. Take out the recaptures, or delete the column if it means something "
                     "else. For survival from recaptures, give the sheet to --data."
                 )
+                if re.fullmatch(_IN_WORDS, folded(cell)):
+                    raise InputError(message)
+                doubt = doubt or Caution("recaptures-suspected", message)
+    return doubt
 
 
 def refuse_overlapping_counts(layout: ColumnLayout) -> None:
     """A count beside a band can only be of a string of bands that starts there."""
     at = next((at for at, name in enumerate(layout.header.names) if field_of(name) == "band"), None)
     if layout.holds != "bandings" or at is None or "count" not in layout.columns:
+        return
+    if layout.is_named_by("gamebirds", "count"):
         return
     counts: dict[int, int] = {}
     for text, count in zip(layout.cells[at], layout.cells[layout.columns["count"]], strict=False):

@@ -96,13 +96,20 @@ def with_column(name, cells):
         ("Disposition", "1", "R"),
         ("Recap?", "N", "Y"),
         ("Code", "N", "r"),
-        ("New/Recap", "", "Recap"),
+        ("Capture Type", "S", "R"),
     ],
 )
-def test_a_recapture_in_a_sheet_is_not_counted_as_a_banding(tmp_path, name, new, old):
-    assert values(Read(tmp_path, with_column(name, [new] * 400)), "birds") == [(1,)] * 400
+def test_a_mark_that_may_be_a_recapture_loads_with_a_warning(tmp_path, name, new, old):
+    for cells in ([new] * 400, [new] * 400 + [old]):
+        read = Read(tmp_path, with_column(name, cells))
+        assert values(read, "birds") == [(1,)] * len(cells)
+        doubts = [own.message for own in read.cautions if own.code == "recaptures-suspected"]
+        assert ["line 402" in message for message in doubts] == [True] * (old in cells)
+
+
+def test_a_recapture_in_words_is_not_counted_as_a_banding(tmp_path):
     with pytest.raises(InputError, match=r"line 402: .* seems to mark a recapture"):
-        Read(tmp_path, with_column(name, [new] * 400 + [old]))
+        Read(tmp_path, with_column("New/Recap", [""] * 400 + ["Recap"]))
 
 
 def test_a_count_that_the_bands_contradict_is_refused(tmp_path):
@@ -110,3 +117,4 @@ def test_a_count_that_the_bands_contradict_is_refused(tmp_path):
         with pytest.raises(InputError, match="4 birds of the row with band 900100001"):
             Read(tmp_path, with_column(name, [4, 2]), column_map)
     assert values(Read(tmp_path, with_column("Count", [1, 25])), "birds") == [(1,), (25,)]
+    assert values(Read(tmp_path, with_column("Count of Birds", [4, 2])), "birds") == [(4,), (2,)]
