@@ -24,6 +24,9 @@ from bandkit.inference.kernel.circuit import AT_LEAST_ONCE, DECAY, PLAIN, POWER
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
 
+_LEAST = 1e-295
+"""A less likely history counts as impossible, because its gradient would overflow."""
+
 _cached = numba.njit(cache=True, nogil=True, error_model="numpy")
 _inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
@@ -204,7 +207,7 @@ def _run_lanes(
                     if found.size:
                         found[place + profile] = probability
                         continue
-                    if not probability > 0.0:
+                    if not probability > _LEAST:
                         return -math.inf
                     total += weight[place + profile] * math.log(probability)
                     adjoint = weight[place + profile] / probability
@@ -313,7 +316,7 @@ def _tape_likelihood(
     total, product, count = 0.0, 1.0, 0.0
     for index in range(outputs.size):
         probability = slot[uint32(outputs[index])]
-        if not probability > 0.0:
+        if not probability > _LEAST:
             return -math.inf
         if counts[index] != count or not 1e-200 < product * probability < 1e200:
             total, product, count = total + count * math.log(product), 1.0, counts[index]

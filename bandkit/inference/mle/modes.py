@@ -31,7 +31,10 @@ _MANY_MODES = 4
 """Among this many maxima, a highest that was reached only once is not to be relied on."""
 _CLIMBS = 3
 """The most maxima from which the groups are recombined, after a round of starts."""
-_IMPOSSIBLE = "No values of the free parameters make these data possible. Check --fix and --share."
+_IMPOSSIBLE = (
+    "No values of the free parameters make these data possible. Check --fix and --share. If birds "
+    "have hundreds of captures each, their chances are too small to compute: pool the occasions."
+)
 
 
 def find_modes(

@@ -8,10 +8,16 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
+from bandkit.histories.formats.options import DataFile
+from bandkit.histories.formats.reading import read_histories
+from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.mle import modes
 from bandkit.inference.predictors.groups import Groups
+from bandkit.inference.problem import build_problem
+from bandkit.inference.spec.options import ModelSpec, Sampling
 from tests.checks.studies import codes, fitted, together
 from tests.inference.fitting.test_birds_that_differ import YEARS, rows_of, two_kinds
+from tests.inference.marrays import by_label
 
 SITES = 12
 BY_SITE = {"model": "cjs", "mixtures": 2, "formula": ["p ~ mixture:site", "pi ~ 1"]}
@@ -88,3 +94,19 @@ def test_starts_that_agree_are_followed_by_no_more_work(monkeypatch):
     monkeypatch.delattr(Groups, "divisions")
     fitted(sites(), model="cjs")
     assert [stage for stage in stages if stage != "refining"][-1] == "start 5 of 5"
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_start_at_which_long_histories_underflow_is_passed_over(tmp_path, seed):
+    rng = np.random.default_rng(2)
+    is_easy = rng.random(60) < 0.5
+    caught = (rng.random((60, 300)) < np.where(is_easy, 0.97, 0.05)[:, None])[:, 1:]
+    path = tmp_path / "birds.inp"
+    path.write_text("".join(f"1{''.join(map(str, row * 1))} 1;\n" for row in caught))
+    spec = ModelSpec(
+        model="cjs", method="mle", mixtures=2, formula="p ~ mixture", fix="p[mixture=2]=0.05"
+    )
+    fit = fit_problem(
+        build_problem(read_histories(DataFile(data=path), "cjs"), spec), Sampling(seed=seed)
+    )
+    assert by_label(fit)["p[mixture=1]"].estimate == pytest.approx(caught[is_easy].mean(), abs=1e-4)
