@@ -79,24 +79,26 @@ class Posterior:
 
     def start(self, seed: int | None) -> Vector:
         """A point at which the data are possible, dispersed more widely than the posterior."""
-        rng, fixed = np.random.default_rng(seed), len(self._design.fixed)
-        low = self._bounds[:, 0]
-        centre = self._centres[rng.integers(len(self._centres))][:fixed]
-        scatter = 3 * self._design.units[:fixed] / np.sqrt(self._information[:fixed] + 20)
+        rng = np.random.default_rng(seed)
+        mode = int(rng.integers(len(self._centres)))
         for narrowing in 0.8 ** np.arange(40):
-            jitter = rng.normal(size=self.size) * narrowing
-            effects = jitter[fixed : self._design.size]
-            values = np.where(
-                low < 0, 0.3 * jitter[-len(low) :], _PILOT_SD * np.exp(0.5 * jitter[-len(low) :])
-            )
-            values[:fixed] = centre + scatter * jitter[:fixed]
-            top = self._unconstrained(unlinked(self._links, values))
-            point = np.concatenate([top[:fixed], effects, top[fixed:]])
+            point = self.beside(mode, rng.normal(size=self.size) * narrowing)
             if np.isfinite(self(point)[0]):
                 return point
         raise InputError(
             "The priors allow no values under which these data are possible. Widen them."
         )
+
+    def beside(self, mode: int, jitter: Vector) -> Vector:
+        """A point within the priors' bounds, near one of the modes."""
+        fixed, low = len(self._design.fixed), self._bounds[:, 0]
+        scatter = 3 * self._design.units[:fixed] / np.sqrt(self._information[:fixed] + 20)
+        values = np.where(
+            low < 0, 0.3 * jitter[-len(low) :], _PILOT_SD * np.exp(0.5 * jitter[-len(low) :])
+        )
+        values[:fixed] = self._centres[mode][:fixed] + scatter * jitter[:fixed]
+        top = self._unconstrained(unlinked(self._links, values))
+        return np.concatenate([top[:fixed], jitter[fixed : self._design.size], top[fixed:]])
 
     def unpack(self, points: Vector) -> tuple[Vector, Vector]:
         """Coefficients and top-level parameters from (..., size) points of the sampler."""

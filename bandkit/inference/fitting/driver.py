@@ -13,6 +13,7 @@ from bandkit.errors import first_few
 from bandkit.inference.estimates import Estimate, from_draws, from_maximum
 from bandkit.inference.fitting.cautions import fit_cautions
 from bandkit.inference.fitting.fit import Fit, Sample
+from bandkit.inference.fitting.labelling import labelled
 from bandkit.inference.fitting.rivals import RIVAL, rival_modes
 from bandkit.inference.fitting.sampling import sample_posterior
 from bandkit.inference.fitting.unequal_birds import unseparated
@@ -57,9 +58,10 @@ def fit_problem(
         if not priors:
             check_linked(max(len(block.columns) for block in quasi.likelihood.blocks))
         modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed), slow)
+        doubts = []
         for own in labels:
-            modes = [replace(mode, point=own.ordered(mode.point, priors)) for mode in modes]
-        doubts = [doubt for own in labels for doubt in unseparated(quasi, own, modes[0].point)]
+            modes, unsettled = labelled(quasi.likelihood, priors, own, modes)
+            doubts += [*unsettled, *unseparated(quasi, own, modes[0].point)]
         found = identifiability.assess(quasi, modes[0].point)
         rank = found.rank - len(problem.design.outside)  # each brings its own datum
         shell = Fit(

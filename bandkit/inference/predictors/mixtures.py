@@ -100,18 +100,9 @@ class Relabelling:
         self.maps = {order: matrix for order, matrix in maps.items() if matrix is not None}
         """Of the fixed coefficients, for each order that --fix and the formulas leave the same."""
 
-    def ordered(self, fixed: Vector, priors: Priors | None = None) -> Vector:
-        """The fixed coefficients of the same fit, with its classes in order.
-
-        If `priors` say which class is which, the order is the one that suits them best.
-        """
-        telling = sorted({n for order in self.maps for n in self._changed(order, priors)})
-        if priors is not None and (telling := [n for n in telling if n < len(fixed)]):
-            draws = priors.draw_coefficients(np.random.default_rng(0), 500)[0][:, telling]
-            mean, sd = draws.mean(axis=0), draws.std(axis=0)
-            orders = [matrix @ fixed for matrix in self.maps.values()]
-            fixed = min(orders, key=lambda own: np.abs((own[telling] - mean) / sd).sum())
-        return max((m @ fixed for m in self.under(priors).maps.values()), key=self._levels)
+    def ordered(self, fixed: Vector) -> Vector:
+        """The fixed coefficients of the same fit, with its classes in order."""
+        return max((matrix @ fixed for matrix in self.maps.values()), key=self._levels)
 
     def under(self, priors: Priors | None) -> "Relabelling":
         """With only the orders that leave the priors the same too, and so the posterior."""

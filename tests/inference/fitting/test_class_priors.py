@@ -1,9 +1,14 @@
 """Priors that tell hidden classes apart, and priors that do not."""
 
+import re
+
 import numpy as np
 import pytest
+from scipy import stats
 
 import bandkit
+from bandkit.histories.formats.options import DataFile
+from bandkit.histories.formats.reading import read_histories
 from bandkit.inference.predictors.mixtures import relabellings
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.problem import build_problem
@@ -84,3 +89,53 @@ def test_a_lopsided_prior_on_the_share_decides_the_labels():
     rows = rows_of(fitted(data, prior="pi=beta(40,10)", cores=1, **settings))
     found = [rows[key]["estimate"] for key in (("pi", 1), ("p", 1), ("p", 2))]
     assert found == pytest.approx(expected, abs=0.025)
+
+
+def on_a_grid(caught, count, log_prior):
+    """With no deaths: the means of pi and the two p under the likelier labels, and their mass."""
+    grid = np.linspace(0.005, 0.995, 100)
+    pi, one, two = np.meshgrid(grid, grid, grid, indexing="ij")
+    density = log_prior(pi, one)
+    for k, birds in zip(caught, count, strict=True):
+        density += birds * np.log(
+            pi * one**k * (1 - one) ** (12 - k) + (1 - pi) * two**k * (1 - two) ** (12 - k)
+        )
+    weights = np.exp(density - density.max())
+    likelier = max(weights * (one > two), weights * (one < two), key=np.sum)
+    means = [np.average(own, weights=likelier) for own in (pi, one, two)]
+    return *means, likelier.sum() / weights.sum()
+
+
+@pytest.mark.bayes
+@pytest.mark.parametrize(
+    ("prior", "log_prior"),
+    [
+        (
+            ["p[mixture=1]=uniform(0.3,1)", "pi=beta(8,2)"],
+            lambda pi, p: stats.beta(8, 2).logpdf(pi) + stats.uniform(0.3, 0.7).logpdf(p),
+        ),
+        (
+            ["p[mixture=1]=beta(4,16)", "pi=beta(2,18)"],
+            lambda pi, p: stats.beta(2, 18).logpdf(pi) + stats.beta(4, 16).logpdf(p),
+        ),
+        (["pi=beta(3,2)"], lambda pi, p: stats.beta(3, 2).logpdf(pi)),
+    ],
+)
+def test_the_labels_are_those_with_the_most_posterior_mass(tmp_path, prior, log_prior):
+    rng = np.random.default_rng(3)
+    caught = rng.random((600, 12)) < np.where(rng.random((600, 1)) < 0.3, 0.8, 0.2)
+    path = tmp_path / "birds.inp"
+    path.write_text("".join(f"1{''.join(map(str, row * 1))} 1;\n" for row in caught))
+    *expected, mass = on_a_grid(*np.unique(caught.sum(axis=1), return_counts=True), log_prior)
+
+    settings = {"model": "cjs", "mixtures": 2, "formula": "p ~ mixture", "fix": "Phi=1"}
+    data = read_histories(DataFile(data=path), "cjs")
+    result = fitted(data, prior=prior, method="bayes", cores=1, **settings)
+    doubts = [own["message"] for own in result["warnings"] if own["code"] == "several-modes"]
+    if mass < 0.95:
+        [share] = re.findall(r"about (\d+)%", doubts[0])
+        assert int(share) / 100 == pytest.approx(mass, abs=0.03)
+    else:
+        rows = rows_of(result)
+        found = [rows[key]["estimate"] for key in (("pi", 1), ("p", 1), ("p", 2))]
+        assert (found, doubts) == (pytest.approx(expected, abs=0.005), [])
