@@ -19,10 +19,14 @@ from bandkit.inference.predictors.priors import Priors
 from bandkit.progress import SILENT, Occasional, Progress
 
 _MOST_BARS = 4
+_DEPTHS = 7, 10
 
 
 class _Run(NamedTuple):
-    target_accept: float | None
+    kind: tuple[float | None, bool]
+    """Its target acceptance, and whether its trajectories are long."""
+    depth: int
+    """Of long trajectories: two doublings more than NUTS took, within `_DEPTHS`."""
     diverging: NDArray[np.bool_]
     """Of every draw, before thinning."""
 
@@ -78,12 +82,14 @@ class NutpieSampler:
         self, index: int, draws: int, seed: int, settings: dict[str, Any], earlier: Sequence[Vector]
     ) -> None:
         posterior, columns = self._posteriors[index], self._blocks[index].columns
-        run, target = self._runs.get(index), settings.get("target_accept")
-        flags = [run.diverging] if run and run.target_accept == target else []
+        settings = settings.copy()
+        run, is_long = self._runs.get(index), settings.pop("is_long", False)
+        kind, depth = (settings.get("target_accept"), is_long), run.depth if run and is_long else 0
+        flags = [run.diverging] if run and run.kind == kind else []
         held = flags[0].shape[1] if flags else 0
         if index or held:  # with one seed, blocks would move together and a run would repeat
             seed = int(np.random.default_rng([seed, index, held]).integers(2**63))
-        chains = run_chains(posterior, draws=draws - held, seed=seed, **settings)
+        chains = run_chains(posterior, draws=draws - held, seed=seed, depth=depth, **settings)
         length = len(self._top[0])
         kept = np.arange(length) * draws // length
         old, new = kept[kept < held], kept[kept >= held] - held
@@ -94,7 +100,8 @@ class NutpieSampler:
             if held:
                 after = np.hstack([before[..., own][:, old * before.shape[1] // held], after])
             whole[..., own] = after
-        self._runs[index] = _Run(target, np.hstack([*flags, chains.diverging]))
+        depth = depth or int(np.clip(round(np.log2(chains.steps + 1)) + 2, *_DEPTHS))
+        self._runs[index] = _Run(kind, depth, np.hstack([*flags, chains.diverging]))
         self._diverging[index] = _thinned(self._runs[index].diverging, kept)
         share = len(columns) / self._sizes[0]
         self._work[index] = self._work[index] * bool(held) + chains.gradients * share

@@ -33,6 +33,8 @@ class Chains(NamedTuple):
     diverging: NDArray[np.bool_]
     energy: Vector
     gradients: int
+    steps: float
+    """To a draw, after warm-up."""
 
 
 def run_chains(
@@ -44,14 +46,18 @@ def run_chains(
     seed: int,
     cores: int | None = None,
     target_accept: float = 0.85,
+    depth: int = 0,
     progress_bar: bool = False,
 ) -> Chains:
+    """With a `depth`, every trajectory doubles that often, whether or not it turns back."""
     posterior.start(seed)  # raises here, and not inside nutpie, if there is no possible start
     try:
         library = _library()
         settings = library.PyNutsSettings.Diag(seed)
         settings.num_chains, settings.num_draws, settings.num_tune = chains, draws, tune
         settings.target_accept = target_accept
+        if depth:  # a least depth alone is not reversible, and gives wrong SDs
+            settings.mindepth = settings.maxdepth = depth
         shown = library.ProgressType
         arguments = [settings, cores or min(chains, usable_cores()), _model(posterior)]
         arguments.append(shown.indicatif(_REFRESH_MS) if progress_bar else shown.none())
@@ -65,16 +71,16 @@ def run_chains(
             running.abort()
             raise
         points = np.stack([_column(t, "point").reshape(-1, posterior.size)[tune:] for t in traces])
-        diverging, energy, reported = (
+        diverging, energy, reported, steps = (
             np.stack([_column(own, name)[tune:] for own in statistics])
-            for name in ("diverging", "energy", "logp")
+            for name in ("diverging", "energy", "logp", "n_steps")
         )
         gradients = sum(int(_column(own, "n_steps").sum()) for own in statistics)
     except (ImportError, AttributeError, TypeError, LookupError, ValueError) as error:
         raise UnexpectedNutpieError(f"{type(error).__name__}: {error}") from error
     if not np.allclose([posterior(own)[0] for own in points[:, -1]], reported[:, -1]):
         raise UnexpectedNutpieError("its draws do not have the density that it reports")
-    return Chains(points, diverging, energy, gradients)
+    return Chains(points, diverging, energy, gradients, float(steps.mean()))
 
 
 @cache

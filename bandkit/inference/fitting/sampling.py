@@ -89,7 +89,8 @@ def _in_rounds(
     route: dict[str, str],
 ) -> Sample:
     design, chains = problem.design, sampling.chains
-    caution = int(route["backend"] == "pymc")  # each round of PyMC's compiles again
+    is_direct = route["backend"] == "nutpie"
+    caution, is_long = int(not is_direct), False  # each round of PyMC's compiles again
     draws = sampling.draws or FIRST_DRAWS * (1 + caution)
     common: dict[str, Any] = {"seed": sampling.seed, "cores": sampling.cores}
     common["progress_bar"] = progress.has_terminal
@@ -100,11 +101,11 @@ def _in_rounds(
         return np.concatenate([problem.quantities(coefficients), components, *added, contrasts], -1)
 
     for rounds in range(1, MAX_ROUNDS + 1):
-        tune = sampling.tune or FIRST_TUNE * (1 + bool(caution))
+        tune = sampling.tune or FIRST_TUNE * (1 + bool(caution and not is_long))
         progress.say(f"Sampling {chains} chains of {draws} draws.")
         settings: dict[str, Any] = {"chains": chains, "draws": draws, "tune": tune}
         settings["target_accept"] = _TARGETS[caution]
-        trace = sampler(**settings, **common)
+        trace = sampler(**settings, **common, **({"is_long": True} if is_long else {}))
         trace = relabel(trace)
         added = [] if trace.added_values is None else [trace.added_values]
         values = watched(trace.coefficients, trace.top_level, *added)
@@ -124,6 +125,9 @@ def _in_rounds(
         work = gradients * growth * (problem.likelihood.work + 40 * size)
         if (growth, careful) == (1, caution) or work > MAX_WORK:
             break
+        # NUTS turns back when most directions do, which leaves a few slow ones to a random walk.
+        if growth > 2 and is_direct and not is_long:
+            growth, is_long = 1, True
         progress.say(f"Not converged yet: {'; '.join(convergence.shortfalls)}.")
         draws, caution = round(draws * growth), careful
     return sample

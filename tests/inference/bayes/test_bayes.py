@@ -9,6 +9,7 @@ from bandkit.errors import UsageError
 from bandkit.histories.formats.options import DataFile
 from bandkit.histories.formats.reading import read_histories
 from bandkit.inference.bayes.convergence import Convergence
+from bandkit.inference.bayes.nutpie_route import run_chains
 from bandkit.inference.bayes.posterior import Posterior
 from bandkit.inference.fitting.driver import fit_problem
 from bandkit.inference.kernel import program
@@ -25,6 +26,7 @@ DEANE = {
     "time": "correlated",
     "prior": ["S=uniform(0.1,0.99)", "f=uniform(0.01,0.3)"],
 }
+UNIFORM = {"model": "brownie", "prior": ["S=uniform(0,1)", "f=uniform(0,1)"]}
 PRIORS = ["lkj", "uniform", "wishart", "gamma"]
 
 
@@ -259,23 +261,36 @@ def test_samples_on_unless_draws_are_set(monkeypatch):
     assert (held.converged, held.warnings[0].code) == (False, "not-converged")
 
 
-def test_later_rounds_draw_from_the_posterior_found_on_a_grid(monkeypatch):
-    monkeypatch.setattr("bandkit.inference.fitting.sampling.FIRST_DRAWS", 20)
-    birds = small(4)
-    fit = fitted(birds, model="brownie", prior=["S=uniform(0,1)", "f=uniform(0,1)"])
+def on_a_grid(birds):
+    """The posterior means and SDs of constant S and f, under uniform priors."""
     s, f = np.meshgrid(np.linspace(0.1, 0.99, 200), np.linspace(0.02, 0.1, 200))
     loglik = 0
     for first, dead, count in zip(birds.first, birds.recovered, birds.count, strict=True):
-        cells = f[..., None] * s[..., None] ** np.arange(4 - first)
+        cells = f[..., None] * s[..., None] ** np.arange(len(dead) - first)
         loglik += count * np.log(cells @ dead[first:] if dead.any() else 1 - cells.sum(axis=-1))
-    weights = np.exp(loglik - loglik.max())
+    points, weights = np.c_[s.ravel(), f.ravel()], np.exp(loglik - loglik.max()).ravel()
+    mean = np.average(points, axis=0, weights=weights)
+    return mean, np.sqrt(np.average((points - mean) ** 2, axis=0, weights=weights))
+
+
+def test_later_rounds_draw_from_the_posterior(monkeypatch):
+    monkeypatch.setattr("bandkit.inference.fitting.sampling.FIRST_DRAWS", 20)
+    fit = fitted(small(4), **UNIFORM)
     assert fit.converged
     assert fit.sample.settings["rounds"] > 2
-    for name, grid in (("S", s), ("f", f)):
-        mean = np.average(grid, weights=weights)
-        sd = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
+    for name, mean, sd in zip("Sf", *on_a_grid(small(4)), strict=True):
         assert by_label(fit)[name].estimate == pytest.approx(mean, abs=0.2 * sd)
         assert by_label(fit)[name].se == pytest.approx(sd, rel=0.1)
+
+
+@pytest.mark.parametrize("depth", [2, 4, 6])
+def test_trajectories_of_a_fixed_length_draw_from_the_posterior(depth):
+    posterior, _ = posterior_of(small(4), **UNIFORM)
+    chains = run_chains(posterior, chains=4, draws=10_000, tune=400, seed=1, depth=depth)
+    draws, (mean, sd) = np.concatenate(posterior.unpack(chains.points)[1]), on_a_grid(small(4))
+    assert chains.steps == pytest.approx(2**depth - 1, rel=0.01)
+    assert (draws.mean(axis=0) - mean) / sd == pytest.approx([0, 0], abs=0.03)
+    assert draws.std(axis=0) == pytest.approx(sd, rel=0.02)
 
 
 def test_the_density_is_that_written_out_by_hand():
