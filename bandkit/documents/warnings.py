@@ -50,7 +50,8 @@ COVERAGE_CODES: tuple[WarningCode, ...] = ("cohorts-never-seen", "seasons-beyond
 """Those that come with marks on the figures."""
 RECORD_CODES: tuple[WarningCode, ...] = (
     *COVERAGE_CODES, "aliases-differ", "appended-twice", "encounters-from-one-region",
-    "only-birds-seen-again", "rows-rejected", "rows-repeated", "spreadsheet-full",
+    "only-birds-seen-again", "recaptures-suspected", "rows-rejected", "rows-repeated",
+    "spreadsheet-full",
 )
 """Doubts of the records themselves, which whatever is made from a fit repeats."""
 # fmt: on

@@ -40,15 +40,13 @@ class CellBatch:
     columns: dict[int, pa.Array]  # by position in the file
     rejects: list[Reject] = field(default_factory=list)
     headers: list[int] = field(default_factory=list)  # the lines that repeat the header
+    doubt: Caution | None = None
 
 
-def read_cells(
-    layout: ColumnLayout, runs: Iterator[bytes], cautions: list[Caution]
-) -> Iterator[CellBatch]:
+def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatch]:
     refuse_overlapping_counts(layout)
     splitter = Splitter(layout.header.delimiter, layout.header.line, len(layout.header.names))
     types, twins = _column_types(layout), layout.twins()
-    doubt = None
     for run, columns in _split_ahead(layout, types, runs):
         if columns is None or splitter.held:
             cells = _split_by_line(layout, types, splitter, run)
@@ -58,10 +56,8 @@ def read_cells(
             cells = CellBatch(np.arange(first, splitter.line + 1, dtype=np.int32), columns)
         for name, other in twins:
             _refuse_if_unlike(layout, name, other, cells.columns)
-        found = check_recaptures(layout, cells.columns, cells.lines)
-        doubt = doubt or found
+        cells.doubt = check_recaptures(layout, cells.columns, cells.lines)
         yield cells
-    cautions += [doubt] if doubt else []
 
 
 def _refuse_if_unlike(

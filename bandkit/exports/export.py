@@ -29,6 +29,7 @@ class Batch:
     losses: list[pa.Table] = field(default_factory=list)  # of rejected rows and unreadable values
     headers: list[int] = field(default_factory=list)  # the lines that repeat the header
     rows_read: int = 0
+    doubt: Caution | None = None
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def read_exports(
             continue
         found = True
         cautions += layout.cautions()
-        yield Export(part.name, layout, _batches(layout, runs, cautions))
+        yield Export(part.name, layout, _batches(layout, runs))
     if not found:
         problems = "\n".join(str(problem) for _, problem in skipped[:3])
         raise InputError(problems or f"{path} is empty. Export, save or copy it again.")
@@ -66,18 +67,17 @@ def read_exports(
         cautions.append(Caution("parts-skipped", message))
 
 
-def _batches(
-    layout: ColumnLayout, runs: Iterator[bytes], cautions: list[Caution]
-) -> Iterator[Batch]:
+def _batches(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[Batch]:
     validator = Validator(layout)
     tables: list[pa.Table] = []
     batch = Batch()
-    for cells in read_cells(layout, runs, cautions):
+    for cells in read_cells(layout, runs):
         rows, rejects, losses = validator.validate(cells)
         tables += [rows] if rows else []
         batch.rejects += rejects
         batch.losses += losses
         batch.headers += cells.headers
+        batch.doubt = batch.doubt or cells.doubt
         if sum(map(len, tables)) >= _BATCH_ROWS or len(batch.rejects) >= _BATCH_REJECTS:
             yield _filled(batch, layout, tables)
             tables, batch = [], Batch()

@@ -14,7 +14,10 @@ from bandkit.exports.layout import ColumnLayout, field_of
 from bandkit.files.delimited import folded
 
 _IN_WORDS = r"(foreign)?recap(ture)?|retrap"
-_RECAPTURE = rf"{_IN_WORDS}|r|recaptured|retrapped|resight(ed|ing)?|return|repeat|foreign"
+_AFTER_A_CODE = r"r(recap(ture)?|retrap)"  # as in "R - Recapture"
+_RECAPTURE = (
+    rf"{_IN_WORDS}|{_AFTER_A_CODE}|r|recaptured|retrapped|resight(ed|ing)?|return|repeat|foreign"
+)
 # By the name of a column, its cells that may mark a bird which wore its band already.
 _KINDS = {
     r"(is)?(recap(ture)?d?|retrap)(yn)?": rf"{_RECAPTURE}|y|yes|true|1|x",
@@ -48,8 +51,8 @@ def check_recaptures(
                 line = lines[columns[at].to_pylist().index(cell)]
                 message = (
                     f"{layout.label}, line {line}: {layout.header.names[at]} is {cell[:40]!r}, "
-                    "which seems to mark a recapture, and every row counts as a bird newly "
-                    "banded. Take out the recaptures, or delete the column if it means something "
+                    "which seems to mark a recapture, but is read as a banding of that "
+                    "band. Take out the recaptures, or delete the column if it means something "
                     "else. For survival from recaptures, give the sheet to --data."
                 )
                 if re.fullmatch(_IN_WORDS, folded(cell)):

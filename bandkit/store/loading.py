@@ -29,9 +29,10 @@ def load_export(
     append: bool = False,
 ) -> list[Caution]:
     """Store the export's rows, and fill in `source`. Other sources are not looked at."""
-    headers = []
+    headers, doubt = [], None
     for batch in export.batches:
         headers += batch.headers
+        doubt = doubt or batch.doubt
         insert_rows(connection, "release_rows", source, batch.releases)
         insert_rows(connection, "encounter_rows", source, batch.encounters)
         insert_rows(connection, "losses", source, batch.losses)
@@ -56,6 +57,8 @@ def load_export(
     _refuse_unreadable_column(connection, source, max_rejected)
     connection.execute(query("store/date_losses"), {"source": source.source})
     save_source(connection, source)
+    if doubt:
+        keep_doubt(connection, doubt, source, of_overlap=False)
     doubt_length(connection, source)
     if not append:
         refuse_repeated_sections(connection, source, headers)

@@ -97,6 +97,7 @@ def with_column(name, cells):
         ("Recap?", "N", "Y"),
         ("Code", "N", "r"),
         ("Capture Type", "S", "R"),
+        ("Disposition", "1 - New", "R - Recapture"),
     ],
 )
 def test_a_mark_that_may_be_a_recapture_loads_with_a_warning(tmp_path, name, new, old):

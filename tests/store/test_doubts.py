@@ -18,6 +18,7 @@ from tests.exports.samples import (
     load,
     save,
 )
+from tests.exports.test_sheets import with_column
 
 
 def lasting(db, species=None, years=None):
@@ -94,6 +95,14 @@ def test_a_doubt_ends_with_the_rows_that_it_is_about(tmp_path, db):
 def test_a_cut_file_is_doubted_in_every_year_of_its_species(tmp_path, db):
     load(db, save(tmp_path / "a.csv", [grouped(1)] * 65_535))
     assert (lasting(db, [1320], [2002]), lasting(db, [1330])) == (["spreadsheet-full"], [])
+
+
+def test_suspected_recaptures_are_doubted_until_the_sheet_is_removed(tmp_path, db):
+    (sheet := tmp_path / "a.csv").write_bytes(with_column("Disposition", "11R"))
+    assert codes(load(db, sheet)).count("recaptures-suspected") == 1
+    assert (lasting(db, [1720], [2011]), lasting(db, [1330])) == (["recaptures-suspected"], [])
+    remove(sheet, db)
+    assert not lasting(db)
 
 
 GROUPS = [grouped(count, 2001 + count % 3) for count in range(1, 31)]
