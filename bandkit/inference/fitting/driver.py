@@ -58,10 +58,8 @@ def fit_problem(
         if not priors:
             check_linked(max(len(block.columns) for block in quasi.likelihood.blocks))
         modes = find_modes(quasi.likelihood, starts, np.random.default_rng(seed), slow)
-        doubts = []
-        for own in labels:
-            modes, unsettled = labelled(quasi.likelihood, priors, own, modes)
-            doubts += [*unsettled, *unseparated(quasi, own, modes[0].point)]
+        modes, doubts = labelled(quasi.likelihood, priors, labels, modes, slow)
+        doubts += [doubt for own in labels for doubt in unseparated(quasi, own, modes[0].point)]
         found = identifiability.assess(quasi, modes[0].point)
         rank = found.rank - len(problem.design.outside)  # each brings its own datum
         shell = Fit(

@@ -110,6 +110,13 @@ class Relabelling:
         kept.maps = {o: matrix for o, matrix in self.maps.items() if not self._changed(o, priors)}
         return kept
 
+    def is_told_apart_by(self, priors: Priors) -> bool:
+        """Where a --fix leaves one order, the others can still be lesser maxima."""
+        if len(self.maps) > 1:
+            return any(self._changed(order, priors) for order in self.maps)
+        stated = (priors.parameters[index] for index in priors.stated)
+        return any(MIXTURE in own.label or own.parameter.startswith(PI.name) for own in stated)
+
     def _changed(self, order: Order, priors: Priors | None) -> list[int]:
         """The parameters whose stated priors do not fit what this order puts in their place."""
         if priors is None or not priors.stated:

@@ -13,7 +13,7 @@ from bandkit.inference.predictors.mixtures import relabellings
 from bandkit.inference.predictors.priors import Priors
 from bandkit.inference.problem import build_problem
 from bandkit.inference.spec.options import ModelSpec
-from tests.checks.studies import fitted
+from tests.checks.studies import codes, fitted
 from tests.inference.fitting.test_birds_that_differ import YEARS, rows_of, two_kinds
 
 
@@ -139,3 +139,38 @@ def test_the_labels_are_those_with_the_most_posterior_mass(tmp_path, prior, log_
         rows = rows_of(result)
         found = [rows[key]["estimate"] for key in (("pi", 1), ("p", 1), ("p", 2))]
         assert (found, doubts) == (pytest.approx(expected, abs=0.005), [])
+
+
+def by_sex(tmp_path):
+    """400 birds of each sex that never die, with a p of 0.8 or 0.2 in opposite shares."""
+    rng, records = np.random.default_rng(4), []
+    for share, counts in ((0.42, "1 0"), (0.58, "0 1")):
+        caught = rng.random((400, 12)) < np.where(rng.random((400, 1)) < share, 0.8, 0.2)
+        records += [f"1{''.join(map(str, row * 1))} {counts};\n" for row in caught]
+    (tmp_path / "birds.inp").write_text("".join(records))
+    return read_histories(DataFile(data=tmp_path / "birds.inp", group=["sex=F", "sex=M"]), "cjs")
+
+
+@pytest.mark.bayes
+@pytest.mark.parametrize(
+    ("formula", "prior", "first_is_easy"),
+    [
+        # The likelihood is highest with one sex the other way round.
+        (["p ~ mixture:sex", "pi ~ 1"], "p[mixture=1]=uniform(0.5,1)", True),
+        (["p ~ mixture:sex", "pi ~ 1"], "p[mixture=2]=beta(16,4)", False),
+        # Neither sex may swap alone.
+        ("p ~ mixture*sex + time", ["p.mixture=normal(3,1)", "p.mixture:sex=normal(0,0.3)"], False),
+        ("p ~ mixture*sex + time", ["p.mixture=normal(-3,1)", "p.mixture:sex=normal(0,0.3)"], True),
+        ("p ~ mixture + (mixture | time)", "p[mixture=1]=beta(16,4)", True),
+        ("p ~ mixture + (mixture | time)", "p[mixture=1]=beta(4,16)", False),
+    ],
+)
+def test_decisive_priors_label_every_group(tmp_path, formula, prior, first_is_easy):
+    data = by_sex(tmp_path)
+    settings = {"model": "cjs", "mixtures": 2, "fix": "Phi=1", "method": "bayes", "cores": 1}
+    result = fitted(data, formula=formula, prior=prior, **settings)
+    rows = [row for row in result["estimates"] if row["parameter"] == "p"]
+    expected = [0.8 if (row["at"]["mixture"] == 1) == first_is_easy else 0.2 for row in rows]
+    assert len(rows) >= 4
+    assert [row["estimate"] for row in rows] == pytest.approx(expected, abs=0.08)
+    assert "several-modes" not in codes(result)
