@@ -2,7 +2,7 @@
 
 Each benchmark fails if bandkit and its baseline give different answers. Its figures are kept in
 benchmarks/work/, and the table shows the latest of each, so one can be run again alone. All of
-them take about an hour on two quiet cores. They need JAGS with rjags, TMB, the repository's
+them take about 45 minutes on two quiet cores. They need JAGS with rjags, TMB, the repository's
 history, the NumPyro environment that `make bench` makes, and the reference data in
 BANDKIT_REFERENCE_DATA.
 """
