@@ -13,11 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError
 from bandkit.exports.fields import BadValueError
 from bandkit.exports.layout import ColumnLayout, field_of
-from bandkit.exports.sheets import capture_kinds, check_recaptures, refuse_overlapping_counts
+from bandkit.exports.sheets import capture_kinds, marked_recaptures, refuse_overlapping_counts
 from bandkit.files.delimited import Splitter, folded, is_total
 from bandkit.files.numbers import cleaned
 from bandkit.files.regular import CODED, split_regular
@@ -40,7 +39,7 @@ class CellBatch:
     columns: dict[int, pa.Array]  # by position in the file
     rejects: list[Reject] = field(default_factory=list)
     headers: list[int] = field(default_factory=list)  # the lines that repeat the header
-    doubt: Caution | None = None
+    recaptures: list[pa.Table] = field(default_factory=list)
 
 
 def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatch]:
@@ -56,7 +55,7 @@ def read_cells(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[CellBatc
             cells = CellBatch(np.arange(first, splitter.line + 1, dtype=np.int32), columns)
         for name, other in twins:
             _refuse_if_unlike(layout, name, other, cells.columns)
-        cells.doubt = check_recaptures(layout, cells.columns, cells.lines)
+        cells.recaptures += marked_recaptures(layout, cells.columns, cells.lines)
         yield cells
 
 

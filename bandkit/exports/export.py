@@ -28,8 +28,8 @@ class Batch:
     rejects: list[Reject] = field(default_factory=list)
     losses: list[pa.Table] = field(default_factory=list)  # of rejected rows and unreadable values
     headers: list[int] = field(default_factory=list)  # the lines that repeat the header
+    recaptures: list[pa.Table] = field(default_factory=list)  # the lines that are marked so
     rows_read: int = 0
-    doubt: Caution | None = None
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def _batches(layout: ColumnLayout, runs: Iterator[bytes]) -> Iterator[Batch]:
         batch.rejects += rejects
         batch.losses += losses
         batch.headers += cells.headers
-        batch.doubt = batch.doubt or cells.doubt
+        batch.recaptures += cells.recaptures
         if sum(map(len, tables)) >= _BATCH_ROWS or len(batch.rejects) >= _BATCH_REJECTS:
             yield _filled(batch, layout, tables)
             tables, batch = [], Batch()

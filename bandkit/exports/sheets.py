@@ -1,13 +1,14 @@
 """What in a bander's own sheet would be counted as birds banded, and is not."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from bandkit.documents.warnings import Caution
 from bandkit.errors import InputError
 from bandkit.exports.fields import BadValueError, parse_band
 from bandkit.exports.layout import ColumnLayout, field_of
@@ -40,25 +41,20 @@ def capture_kinds(layout: ColumnLayout) -> dict[int, str]:
     }
 
 
-def check_recaptures(
+def marked_recaptures(
     layout: ColumnLayout, columns: dict[int, pa.Array], lines: np.ndarray
-) -> Caution | None:
-    """Refuses the word itself. R may be a rocket net, and Y a bird that was caught again later."""
-    doubt = None
+) -> Iterator[pa.Table]:
+    """Only the word is certain. R may be a rocket net, and Y a bird that was caught again later."""
     for at, marks in capture_kinds(layout).items():
         for cell in columns[at].unique().to_pylist():
             if re.fullmatch(marks, folded(cell)):
-                line = lines[columns[at].to_pylist().index(cell)]
-                message = (
-                    f"{layout.label}, line {line}: {layout.header.names[at]} is {cell[:40]!r}, "
-                    "which seems to mark a recapture, but is read as a banding of that "
-                    "band. Take out the recaptures, or delete the column if it means something "
-                    "else. For survival from recaptures, give the sheet to --data."
-                )
-                if re.fullmatch(_IN_WORDS, folded(cell)):
-                    raise InputError(message)
-                doubt = doubt or Caution("recaptures-suspected", message)
-    return doubt
+                own = lines[np.asarray(pc.equal(columns[at], cell))]
+                mark = {
+                    "name": layout.header.names[at],
+                    "cell": cell[:40],
+                    "is_certain": bool(re.fullmatch(_IN_WORDS, folded(cell))),
+                }
+                yield pa.table({"line": own} | {key: [mark[key]] * len(own) for key in mark})
 
 
 def refuse_overlapping_counts(layout: ColumnLayout) -> None:

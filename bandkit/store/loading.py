@@ -11,6 +11,7 @@ from bandkit.progress import Progress
 from bandkit.store.doubts import keep_doubt
 from bandkit.store.joined import doubt_doubling, refuse_repeated_sections
 from bandkit.store.queries import query
+from bandkit.store.recaptures import check_recaptures
 from bandkit.store.sources import Source, save_source
 
 _REASONS_SHOWN = 5
@@ -29,10 +30,10 @@ def load_export(
     append: bool = False,
 ) -> list[Caution]:
     """Store the export's rows, and fill in `source`. Other sources are not looked at."""
-    headers, doubt = [], None
+    headers, recaptures = [], []
     for batch in export.batches:
         headers += batch.headers
-        doubt = doubt or batch.doubt
+        recaptures += batch.recaptures
         insert_rows(connection, "release_rows", source, batch.releases)
         insert_rows(connection, "encounter_rows", source, batch.encounters)
         insert_rows(connection, "losses", source, batch.losses)
@@ -57,8 +58,7 @@ def load_export(
     _refuse_unreadable_column(connection, source, max_rejected)
     connection.execute(query("store/date_losses"), {"source": source.source})
     save_source(connection, source)
-    if doubt:
-        keep_doubt(connection, doubt, source, of_overlap=False)
+    check_recaptures(connection, source, recaptures)
     doubt_length(connection, source)
     if not append:
         refuse_repeated_sections(connection, source, headers)

@@ -41,7 +41,6 @@ class Read:
                 self.releases += [row for rows in batch.releases for row in rows.to_pylist()]
                 self.encounters += [row for rows in batch.encounters for row in rows.to_pylist()]
                 self.rejects += batch.rejects
-                self.cautions += filter(None, [batch.doubt])
         self.lines = sorted(row.pop("line") for row in self.releases + self.encounters)
 
 

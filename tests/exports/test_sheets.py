@@ -90,29 +90,6 @@ def with_column(name, cells):
     return f"Band Number,Species,Age,Banding Date,{name}\n{''.join(rows)}".encode()
 
 
-@pytest.mark.parametrize(
-    ("name", "new", "old"),
-    [
-        ("Disposition", "1", "R"),
-        ("Recap?", "N", "Y"),
-        ("Code", "N", "r"),
-        ("Capture Type", "S", "R"),
-        ("Disposition", "1 - New", "R - Recapture"),
-    ],
-)
-def test_a_mark_that_may_be_a_recapture_loads_with_a_warning(tmp_path, name, new, old):
-    for cells in ([new] * 400, [new] * 400 + [old]):
-        read = Read(tmp_path, with_column(name, cells))
-        assert values(read, "birds") == [(1,)] * len(cells)
-        doubts = [own.message for own in read.cautions if own.code == "recaptures-suspected"]
-        assert ["line 402" in message for message in doubts] == [True] * (old in cells)
-
-
-def test_a_recapture_in_words_is_not_counted_as_a_banding(tmp_path):
-    with pytest.raises(InputError, match=r"line 402: .* seems to mark a recapture"):
-        Read(tmp_path, with_column("New/Recap", [""] * 400 + ["Recap"]))
-
-
 def test_a_count_that_the_bands_contradict_is_refused(tmp_path):
     for name, column_map in (("Count", []), ("Net", ["count=Net"])):
         with pytest.raises(InputError, match="4 birds of the row with band 900100001"):
