@@ -14,19 +14,21 @@ from bandkit.exports.fields import BadValueError, parse_band
 from bandkit.exports.layout import ColumnLayout, field_of
 from bandkit.files.delimited import folded
 
-_IN_WORDS = r"(foreign)?recap(ture)?|retrap"
-_AFTER_A_CODE = r"r(recap(ture)?|retrap)"  # as in "R - Recapture"
-_RECAPTURE = (
-    rf"{_IN_WORDS}|{_AFTER_A_CODE}|r|recaptured|retrapped|resight(ed|ing)?|return|repeat|foreign"
+RECAPTURES = pa.schema(
+    {"line": pa.int32(), "name": pa.string(), "cell": pa.string(), "is_certain": pa.bool_()}
 )
+_CERTAIN = r"(foreign)?recap(ture)?|retrap"
+_IN_WORDS = r"(?!no|never|un).*(recap|retrap).*"  # as in "R - Recapture", but not "No recapture"
+_RECAPTURE = rf"{_IN_WORDS}|rc?|resight(ed|ing)?|return|repeat|foreign"
 # By the name of a column, its cells that may mark a bird which wore its band already.
 _KINDS = {
     r"(is)?(recap(ture)?d?|retrap)(yn)?": rf"{_RECAPTURE}|y|yes|true|1|x",
-    r"(band|bird)?disposition(code)?": rf"{_RECAPTURE}|f",
-    r"(cap(ture)?|record|encounter)?(code|type|status)|band(code|status)|newo?r?recap(ture)?": (
-        _RECAPTURE
-    ),
+    r"(band|bird)?disp(osition)?(code)?": rf"{_RECAPTURE}|f",
+    r"(cap(ture)?|record|encounter)?(code|type|status)|band(code|status(code)?)": _RECAPTURE,
+    r"n(ew)?(or)?r(ecap(ture)?|etrap)?": _RECAPTURE,
 }
+# Such a column may also tell what became of a bird later, so nothing in it is certain.
+_OTHER_KINDS = r".*(recap|retrap|type|status).*|event|capture"
 
 
 def capture_kinds(layout: ColumnLayout) -> dict[int, str]:
@@ -36,7 +38,7 @@ def capture_kinds(layout: ColumnLayout) -> dict[int, str]:
     return {
         at: marks
         for at, name in enumerate(layout.header.names)
-        for names, marks in _KINDS.items()
+        for names, marks in ({_OTHER_KINDS: _IN_WORDS} | _KINDS).items()
         if re.fullmatch(names, folded(name))
     }
 
@@ -46,15 +48,13 @@ def marked_recaptures(
 ) -> Iterator[pa.Table]:
     """Only the word is certain. R may be a rocket net, and Y a bird that was caught again later."""
     for at, marks in capture_kinds(layout).items():
+        name = layout.header.names[at]
         for cell in columns[at].unique().to_pylist():
             if re.fullmatch(marks, folded(cell)):
                 own = lines[np.asarray(pc.equal(columns[at], cell))]
-                mark = {
-                    "name": layout.header.names[at],
-                    "cell": cell[:40],
-                    "is_certain": bool(re.fullmatch(_IN_WORDS, folded(cell))),
-                }
-                yield pa.table({"line": own} | {key: [mark[key]] * len(own) for key in mark})
+                is_certain = marks != _IN_WORDS and bool(re.fullmatch(_CERTAIN, folded(cell)))
+                alike = [[value] * len(own) for value in (name, cell[:40], is_certain)]
+                yield pa.table([own, *alike], schema=RECAPTURES)
 
 
 def refuse_overlapping_counts(layout: ColumnLayout) -> None:

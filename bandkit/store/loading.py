@@ -11,7 +11,7 @@ from bandkit.progress import Progress
 from bandkit.store.doubts import keep_doubt
 from bandkit.store.joined import doubt_doubling, refuse_repeated_sections
 from bandkit.store.queries import query
-from bandkit.store.recaptures import check_recaptures
+from bandkit.store.recaptures import check_recaptures, recaptures_in_view
 from bandkit.store.sources import Source, save_source
 
 _REASONS_SHOWN = 5
@@ -50,7 +50,9 @@ def load_export(
     if not source.rows_read:
         raise InputError(f"{source.label} has a header but no rows. Export or save it again.")
     _describe(connection, source)
-    _set_aside_repeats(connection, source, "release_rows", "repeated_releases")
+    with recaptures_in_view(connection, recaptures):
+        _set_aside_repeats(connection, source, "release_rows", "repeated_releases")
+        check_recaptures(connection, source)
     _set_aside_repeats(connection, source, "encounter_rows", "repeated_encounters")
     source.rows_loaded = source.rows_read - source.rows_rejected - source.rows_duplicate
     if 100 * source.rows_rejected > max_rejected * source.rows_read or not source.rows_loaded:
@@ -58,7 +60,6 @@ def load_export(
     _refuse_unreadable_column(connection, source, max_rejected)
     connection.execute(query("store/date_losses"), {"source": source.source})
     save_source(connection, source)
-    check_recaptures(connection, source, recaptures)
     doubt_length(connection, source)
     if not append:
         refuse_repeated_sections(connection, source, headers)

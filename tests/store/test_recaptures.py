@@ -32,6 +32,10 @@ def by_year(db):
         ("Code", "N", "r"),
         ("Capture Type", "S", "R"),
         ("Disposition", "1 - New", "R - Recapture"),
+        ("Disp", "New", "F - Foreign Recapture"),
+        ("N/R", "N", "R"),
+        ("Event", "Banding", "Recapture"),
+        ("Recapture Status", "Not recaptured", "Local Recap"),
     ],
 )
 @pytest.mark.parametrize("is_marked", [False, True])
@@ -53,13 +57,23 @@ def test_recaptures_after_their_banding_count_once(tmp_path, db, mark):
     assert "recaptures-suspected" not in codes(document)
 
 
-@pytest.mark.parametrize(
-    "row",
-    [(401, "06/15/2012", "Recap"), (1, "06/20/2011", "Recap")],
-    ids=["banded elsewhere", "dated before its banding"],
-)
-def test_a_recapture_in_words_is_not_counted_as_a_banding(tmp_path, db, row):
-    after = [(2, "06/15/2012", "Recap"), (402, "06/15/2012", "R"), row]
+@pytest.mark.parametrize("mark", ["Recap", "R"])
+def test_a_recapture_on_the_day_of_banding_does_not_replace_it(tmp_path, db, mark):
+    again = [(band, "06/21/2011", mark) for band in range(1, 201)]
+    file = sheet(tmp_path, "New/Recap", ["New"] * 400, again[:100], again[100:])
+    file.write_text(file.read_text().replace(f"AHY,06/21/2011,{mark}", f"U,06/21/2011,{mark}"))
+    assert "recaptures-suspected" not in codes(load(db, file, max_rejected=50))
+    assert ask(db, "SELECT age, sum(birds) FROM releases GROUP BY age") == [(1, 400)]
+
+
+def test_a_banding_with_a_doubtful_mark_still_comes_before_its_recapture(tmp_path, db):
+    after = [(1, "06/15/2012", "R,Recap")]
+    document = load(db, sheet(tmp_path, "Capture Type,Disposition", ["R,New"] * 400, after=after))
+    assert (by_year(db), codes(document).count("recaptures-suspected")) == (BANDED, 1)
+
+
+def test_a_recapture_in_words_is_not_counted_as_a_banding(tmp_path, db):
+    after = [(2, "06/15/2012", "Recap"), (402, "06/15/2012", "R"), (401, "06/15/2012", "Recap")]
     with pytest.raises(InputError, match=r"line 404: .* seems to mark a recapture"):
         load(db, sheet(tmp_path, "New/Recap", ["New"] * 400, after=after))
     load(db, sheet(tmp_path, "New/Recap", ["New"] * 400))
