@@ -1,7 +1,7 @@
-"""Which hidden class is which, where the priors tell them apart.
+"""Which hidden class is which, where the priors tell them apart or groups share something.
 
 Each labelling is then a mode of the posterior. Chains seldom cross, so they must start at the one
-with the most mass.
+with the most mass, which need not be the likelihood's highest.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,8 +14,15 @@ from scipy.special import expit
 from bandkit.arrays import Vector
 from bandkit.documents.warnings import Caution
 from bandkit.inference.bayes.posterior import Posterior
+from bandkit.inference.fitting.rivals import RIVAL
 from bandkit.inference.likelihood import Block, Likelihood
-from bandkit.inference.mle.optimisation import Mode, maximise, observed_information, rescaled
+from bandkit.inference.mle.optimisation import (
+    SAME_LOGLIK,
+    Mode,
+    maximise,
+    observed_information,
+    rescaled,
+)
 from bandkit.inference.predictors.groups import Groups
 from bandkit.inference.predictors.mixtures import Relabelling
 from bandkit.inference.predictors.priors import Priors
@@ -32,10 +39,15 @@ def labelled(
     progress: Progress,
 ) -> tuple[list[Mode], list[Caution]]:
     """The modes with their classes in order, or the one that the priors and data favour."""
-    if priors is None or not any(own.is_told_apart_by(priors) for own in labels):
-        return [replace(mode, point=_ordered(labels, mode.point)) for mode in modes], []
+    ordered = [replace(mode, point=_ordered(labels, mode.point)) for mode in modes]
+    if priors is None or not labels:
+        return ordered, []
+    is_told_apart = any(own.is_told_apart_by(priors) for own in labels)
     point, share, groups = modes[0].point, 1.0, Groups(likelihood.design)
-    for block in likelihood.blocks:
+    blocks = [own for own in likelihood.blocks if is_told_apart or groups.divisions(own.fixed)]
+    if not blocks:
+        return ordered, []
+    for block in blocks:
         search = _Search(likelihood, priors, labels, block, groups, progress)
         point, own_share = search.best(point, [mode.point for mode in modes])
         share = min(share, own_share)
@@ -43,7 +55,14 @@ def labelled(
     units = likelihood.design.units[: len(point)]
     point = maximise(rescaled(likelihood, units), point / units) * units
     mode = replace(modes[0], point=point, loglik=likelihood(point)[0])
-    return [mode], [_unsettled(share)] * bool(share < _SETTLED)
+    doubts = [_unsettled(share)] * bool(share < _SETTLED)
+    if is_told_apart:
+        return [mode], doubts
+    # The chains start from all maxima that rival the highest, and the fit warns of those itself.
+    rivals = [own for own in modes if own.loglik > modes[0].loglik - RIVAL]
+    if rivals[-1].loglik - SAME_LOGLIK <= mode.loglik <= rivals[0].loglik + SAME_LOGLIK:
+        return ordered, doubts * (len(rivals) == 1)
+    return [replace(mode, point=_ordered(labels, point))], doubts
 
 
 def _ordered(labels: Sequence[Relabelling], point: Vector) -> Vector:
@@ -60,6 +79,9 @@ class _Peak(NamedTuple):
     """Both of the top-level parameters, in the sampler's coordinates."""
     start: Vector
     start_height: float
+
+    def is_beside(self, other: "_Peak") -> bool:
+        return bool((np.abs(self.place - other.place) < self.spread).all())
 
 
 class _Search:
@@ -100,8 +122,13 @@ class _Search:
                     moves = list(self._moves(best := self._peaks[0].start))
         if len(self._peaks) < 2:
             return self._peaks[0].start if self._peaks else point, 1
-        first, second = self._peaks[:2]
-        return first.start, float(expit(first.log_mass - second.log_mass))
+        first, *rest = self._peaks
+        # With groups labelled both ways, the classes are level, and no order sets a mirror aside.
+        swaps = (matrix for own in self._free for matrix in list(own.maps.values())[1:])
+        images = (matrix @ first.start for matrix in swaps)
+        mirrors = [peak for peak in map(self._climbed, images) if peak]
+        masses = (own.log_mass for own in rest if not any(map(own.is_beside, mirrors)))
+        return first.start, float(expit(first.log_mass - max(masses, default=-np.inf)))
 
     def _all_swapped(self, point: Vector) -> Iterator[Vector]:
         """A prior on a difference between groups can forbid every swap of one alone."""
@@ -131,7 +158,7 @@ class _Search:
         self._tried.append(key)
         self._progress.say(f"Weighing the ways to label the classes: {len(self._tried)} so far.")
         if peak := self._climbed(point):
-            same = [p for p in self._peaks if (np.abs(p.place - peak.place) < p.spread).all()]
+            same = [p for p in self._peaks if p.is_beside(peak)]
             if all(peak.start_height > other.start_height + 1e-6 for other in same):
                 kept = [p for p in self._peaks if not any(p is other for other in same)]
                 self._peaks = sorted([*kept, peak], key=lambda p: -p.log_mass)
@@ -157,5 +184,6 @@ def _unsettled(share: float) -> Caution:
         "several-modes",
         "The posterior has several modes, as when the priors do not settle which class is which. "
         f"The chains start from one that holds about {share:.0%} against the next, and may stay "
-        "there or average over both. Give the classes priors that differ more, or the same prior.",
+        "there or average over both. Give the classes priors that differ more; or the same prior, "
+        "and each group its own pi.",
     )

@@ -94,7 +94,8 @@ class _Search:
         for attempts in (range(starts), range(starts, 2 * starts)):
             known = set(self._hits)
             self._add_ends(self._ends(attempts))
-            if len(self._hits) > 1:
+            # All starts can agree, and have one group's classes the wrong way round.
+            if len(self._hits) > 1 or self._design.transitions.structure.mixtures > 1:
                 self._recombine([mode for mode in self._ranked() if mode not in known], starts)
             if not self._is_lucky():
                 break

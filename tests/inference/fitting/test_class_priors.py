@@ -141,10 +141,10 @@ def test_the_labels_are_those_with_the_most_posterior_mass(tmp_path, prior, log_
         assert (found, doubts) == (pytest.approx(expected, abs=0.005), [])
 
 
-def by_sex(tmp_path):
+def by_sex(tmp_path, easy=0.42):
     """400 birds of each sex that never die, with a p of 0.8 or 0.2 in opposite shares."""
     rng, records = np.random.default_rng(4), []
-    for share, counts in ((0.42, "1 0"), (0.58, "0 1")):
+    for share, counts in ((easy, "1 0"), (1 - easy, "0 1")):
         caught = rng.random((400, 12)) < np.where(rng.random((400, 1)) < share, 0.8, 0.2)
         records += [f"1{''.join(map(str, row * 1))} {counts};\n" for row in caught]
     (tmp_path / "birds.inp").write_text("".join(records))
@@ -173,4 +173,33 @@ def test_decisive_priors_label_every_group(tmp_path, formula, prior, first_is_ea
     expected = [0.8 if (row["at"]["mixture"] == 1) == first_is_easy else 0.2 for row in rows]
     assert len(rows) >= 4
     assert [row["estimate"] for row in rows] == pytest.approx(expected, abs=0.08)
+    assert "several-modes" not in codes(result)
+
+
+SHARED = {"model": "cjs", "mixtures": 2, "formula": ["p ~ mixture*sex + time", "pi ~ 1"]}
+
+
+def easy_classes(result):
+    """Each sex with the class whose p is 0.8."""
+    rows = (row for row in result["estimates"] if row["parameter"] == "p")
+    return {(row["at"]["sex"], row["at"]["mixture"]) for row in rows if row["estimate"] > 0.5}
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_a_group_is_swapped_even_if_all_starts_agree(tmp_path, seed):
+    result = fitted(by_sex(tmp_path, 0.35), method="mle", seed=seed, **SHARED)
+    assert easy_classes(result) in ({("F", 1), ("M", 2)}, {("F", 2), ("M", 1)})
+    shares = [row["estimate"] for row in result["estimates"] if row["parameter"] == "pi"]
+    assert min(shares) == pytest.approx(0.35, abs=0.04)
+
+
+@pytest.mark.bayes
+@pytest.mark.parametrize(("sd", "are_alike"), [(0.5, True), (10, False)])
+def test_a_symmetric_prior_can_outweigh_the_highest_maximum(tmp_path, sd, are_alike):
+    # Opposite labels gain 800 (log 2 - entropy(0.35)) = 37 in log L. They need an interaction of
+    # 4 logit(0.8) = 5.5, which costs 61 under the narrow prior and nothing under the wide one.
+    settings = {"prior": f"p.mixture:sex=normal(0,{sd})", "method": "bayes", "cores": 1}
+    result = fitted(by_sex(tmp_path, 0.35), fix="Phi=1", **settings, **SHARED)
+    [(_, female), (_, male)] = sorted(easy_classes(result))
+    assert (female == male) == are_alike
     assert "several-modes" not in codes(result)
