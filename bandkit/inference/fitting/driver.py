@@ -14,7 +14,7 @@ from bandkit.inference.estimates import Estimate, from_draws, from_maximum
 from bandkit.inference.fitting.cautions import fit_cautions
 from bandkit.inference.fitting.fit import Fit, Sample
 from bandkit.inference.fitting.labelling import labelled
-from bandkit.inference.fitting.rivals import RIVAL, rival_modes
+from bandkit.inference.fitting.rivals import rival_modes, rivals_among
 from bandkit.inference.fitting.sampling import sample_posterior
 from bandkit.inference.fitting.unequal_birds import unseparated
 from bandkit.inference.mle import identifiability
@@ -66,7 +66,7 @@ def fit_problem(
             quasi, [], [], modes[0].point, rank, modes[0].converged,
             [-2 * mode.loglik * (c_hat or 1) for mode in modes], seed, [], c_hat,
         )  # fmt: skip
-        rivals = [mode.point for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
+        rivals = [mode.point for mode in rivals_among(modes)]
         if priors:
             seeded = sampling.model_copy(update={"seed": seed})
             # Under a prior that tells classes apart, a draw with their labels swapped is another.

@@ -14,7 +14,7 @@ from scipy.special import expit
 from bandkit.arrays import Vector
 from bandkit.documents.warnings import Caution
 from bandkit.inference.bayes.posterior import Posterior
-from bandkit.inference.fitting.rivals import RIVAL
+from bandkit.inference.fitting.rivals import rivals_among
 from bandkit.inference.likelihood import Block, Likelihood
 from bandkit.inference.mle.optimisation import (
     SAME_LOGLIK,
@@ -59,7 +59,7 @@ def labelled(
     if is_told_apart:
         return [mode], doubts
     # The chains start from all maxima that rival the highest, and the fit warns of those itself.
-    rivals = [own for own in modes if own.loglik > modes[0].loglik - RIVAL]
+    rivals = rivals_among(modes)
     if rivals[-1].loglik - SAME_LOGLIK <= mode.loglik <= rivals[0].loglik + SAME_LOGLIK:
         return ordered, doubts * (len(rivals) == 1)
     return [replace(mode, point=_ordered(labels, point))], doubts

@@ -5,10 +5,16 @@ import numpy as np
 from bandkit.arrays import Vector
 from bandkit.documents.fit import RivalMode
 from bandkit.inference.fitting.fit import Fit
+from bandkit.inference.mle.optimisation import Mode
 
 RIVAL = 5.0
 """A second mode within this log-likelihood of the best is a real alternative."""
 _DIFFERS = 0.01
+
+
+def rivals_among(modes: list[Mode]) -> list[Mode]:
+    """The first, which is the highest, and those that are nearly as high."""
+    return [mode for mode in modes if mode.loglik > modes[0].loglik - RIVAL]
 
 
 def rival_modes(fit: Fit, points: list[Vector]) -> list[RivalMode]:
