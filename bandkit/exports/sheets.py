@@ -27,18 +27,18 @@ _KINDS = {
     r"(cap(ture)?|record|encounter)?(code|type|status)|band(code|status(code)?)": _RECAPTURE,
     r"n(ew)?(or)?r(ecap(ture)?|etrap)?": _RECAPTURE,
 }
-# Such a column may also tell what became of a bird later, so nothing in it is certain.
-_OTHER_KINDS = r".*(recap|retrap|type|status).*|event|capture"
+# These may also tell what became of a bird later, so nothing in them is certain.
+_OTHER_KINDS = {r".*(type|status).*": _IN_WORDS, r".*(recap|retrap).*|event|capture": _RECAPTURE}
 
 
 def capture_kinds(layout: ColumnLayout) -> dict[int, str]:
     """By position, the columns that may tell bandings from recaptures, with the latter's marks."""
-    if layout.holds != "bandings":
+    if layout.holds == "encounters":
         return {}
     return {
         at: marks
         for at, name in enumerate(layout.header.names)
-        for names, marks in ({_OTHER_KINDS: _IN_WORDS} | _KINDS).items()
+        for names, marks in (_OTHER_KINDS | _KINDS).items()
         if re.fullmatch(names, folded(name))
     }
 
@@ -49,10 +49,11 @@ def marked_recaptures(
     """Only the word is certain. R may be a rocket net, and Y a bird that was caught again later."""
     for at, marks in capture_kinds(layout).items():
         name = layout.header.names[at]
+        is_plain = any(re.fullmatch(names, folded(name)) for names in _KINDS)
         for cell in columns[at].unique().to_pylist():
             if re.fullmatch(marks, folded(cell)):
                 own = lines[np.asarray(pc.equal(columns[at], cell))]
-                is_certain = marks != _IN_WORDS and bool(re.fullmatch(_CERTAIN, folded(cell)))
+                is_certain = is_plain and bool(re.fullmatch(_CERTAIN, folded(cell)))
                 alike = [[value] * len(own) for value in (name, cell[:40], is_certain)]
                 yield pa.table([own, *alike], schema=RECAPTURES)
 

@@ -1,6 +1,6 @@
 -- Later rows of a bird that $source bands more than once. The earliest banding is kept, so row
--- order does not matter. A certain recapture gives way to any other row, and a suspected one to
--- a row of the same date. `differs` tells a contradiction from a plain repeat.
+-- order does not matter. A certain recapture gives way to any row of its year, and a suspected one
+-- to a row of its date. `differs` tells a contradiction from a plain repeat.
 CREATE OR REPLACE TEMP TABLE repeats AS
 WITH repeated AS (
     SELECT bird FROM release_rows
@@ -16,5 +16,5 @@ WITH repeated AS (
 )
 SELECT line, first(line) OVER kept AS kept_line, content <> first(content) OVER kept AS differs
 FROM candidates
-WINDOW kept AS (PARTITION BY bird ORDER BY is_recapture, year, month, day, is_suspected, content, line)
+WINDOW kept AS (PARTITION BY bird ORDER BY year, is_recapture, month, day, is_suspected, content, line)
 QUALIFY line <> kept_line

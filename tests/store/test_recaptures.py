@@ -3,7 +3,7 @@
 import pytest
 
 from bandkit.errors import InputError
-from tests.exports.samples import ask, codes, load
+from tests.exports.samples import ask, codes, event, load, save
 from tests.exports.test_sheets import with_column
 
 BANDED = [(2011, 400)]
@@ -35,6 +35,8 @@ def by_year(db):
         ("Disp", "New", "F - Foreign Recapture"),
         ("N/R", "N", "R"),
         ("Event", "Banding", "Recapture"),
+        ("Event", "N", "R"),
+        ("Recap Type", "New", "Foreign"),
         ("Recapture Status", "Not recaptured", "Local Recap"),
     ],
 )
@@ -78,3 +80,17 @@ def test_a_recapture_in_words_is_not_counted_as_a_banding(tmp_path, db):
         load(db, sheet(tmp_path, "New/Recap", ["New"] * 400, after=after))
     load(db, sheet(tmp_path, "New/Recap", ["New"] * 400))
     assert by_year(db) == BANDED
+
+
+def test_a_recapture_in_a_year_before_its_banding_is_refused(tmp_path, db):
+    with pytest.raises(InputError, match=r"line 402: .* seems to mark a recapture"):
+        load(db, sheet(tmp_path, "New/Recap", ["New"] * 400, after=[(1, "06/15/2010", "Recap")]))
+
+
+def test_a_sheet_with_an_event_type_is_checked_too(tmp_path, db):
+    rows = [event(n, Disposition="Recap" if n == 3 else "New") for n in range(1, 6)]
+    with pytest.raises(InputError, match=r"line 4: .* seems to mark a recapture"):
+        load(db, save(tmp_path / "a.csv", rows))
+    rows[2] = event(1, "E", 2002, Disposition="Recap")
+    assert "recaptures-suspected" not in codes(load(db, save(tmp_path / "a.csv", rows)))
+    assert ask(db, "SELECT sum(birds) FROM releases") == [(4,)]
